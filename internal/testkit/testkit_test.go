@@ -75,3 +75,19 @@ func TestAMissingProgramFailsOnlyInCI(t *testing.T) {
 		}
 	}
 }
+
+func TestEveryPinnedToolRuns(t *testing.T) {
+	t.Parallel()
+	for tool, major := range map[testkit.Tool]string{
+		testkit.NPM11: "11.", testkit.NPM12: "12.", testkit.PNPM10: "10.", testkit.PNPM12: "12.",
+		testkit.Yarn1: "1.", testkit.YarnBerry: "4.", testkit.Bun: "1.",
+	} {
+		argv := append(tool.Argv(t), "--version")
+		cmd := exec.CommandContext(t.Context(), argv[0], argv[1:]...)
+		cmd.Dir = t.TempDir()
+		cmd.Env = []string{"HOME=" + cmd.Dir}
+		if output, err := cmd.Output(); err != nil || !strings.HasPrefix(string(output), major) {
+			t.Errorf("%s --version = %q, %v; want %s…", tool, output, err, major)
+		}
+	}
+}

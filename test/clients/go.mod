@@ -1,0 +1,4 @@
+// This file keeps "./..." out of node_modules. There is no Go code here.
+module clients
+
+go 1.26.0
