@@ -1,0 +1,39 @@
+# docs/development.md explains these targets.
+
+PACKAGES ?= ./...
+TESTFLAGS ?=
+FUZZTIME ?= 1m
+
+CLIENTS := test/clients/node_modules/.installed
+LINT_VERSION := v2.15.0
+LINT := bin/golangci-lint-$(LINT_VERSION)
+
+.PHONY: build test clients lint fuzz
+
+build:
+	CGO_ENABLED=0 go build -trimpath -o bin/ ./cmd/protected-registry
+
+test: clients
+	go test -race -timeout 15m $(TESTFLAGS) $(PACKAGES)
+
+# The stamp is a copy of the lockfile, so a fresh checkout's dates cause no reinstall.
+clients:
+	@cmp -s test/clients/package-lock.json $(CLIENTS) || \
+		{ (cd test/clients && npm ci --loglevel=error) && cp test/clients/package-lock.json $(CLIENTS); }
+
+lint: $(LINT)
+	$(LINT) run $(PACKAGES)
+
+$(LINT):
+	GOBIN="$(CURDIR)/bin" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+	mv bin/golangci-lint $@
+
+# Go fuzzes one target at a time.
+fuzz:
+	@set -e; for package in $$(go list $(PACKAGES)); do \
+		targets=$$(go test -list '^Fuzz' $$package); \
+		for target in $$(echo "$$targets" | grep '^Fuzz'); do \
+			echo "$$package $$target"; \
+			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $$package; \
+		done; \
+	done
