@@ -1,0 +1,167 @@
+package proxy
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/klauspost/compress/gzip"
+
+	"github.com/protected-registry/protected-registry/metadata"
+	"github.com/protected-registry/protected-registry/npm"
+)
+
+// document is upstream's answer to a request for JSON.
+type document struct {
+	status int
+	text   []byte // only with 200
+	etag   string
+}
+
+// readDocument fetches up to limit bytes, with retries. A status from 400 to
+// 499 is left to the caller, except those that concern the service account.
+func (r *repository) readDocument(ctx context.Context, c call, body []byte, limit int64) (doc document, err error) {
+	// An upstream that drips bytes would otherwise hold its waiters for ever.
+	ctx, cancel := context.WithTimeoutCause(ctx, 20*r.timeout, errStalled)
+	defer cancel()
+	err = retry(ctx, func() error {
+		if body != nil {
+			c.body, c.length = bytes.NewReader(body), int64(len(body))
+		}
+		resp, err := r.send(ctx, c)
+		if err != nil {
+			return err
+		}
+		doc = document{status: resp.StatusCode, etag: resp.Header.Get("ETag")}
+		if doc.status != http.StatusOK {
+			discard(resp)
+			if doc.status >= http.StatusInternalServerError || doc.status == http.StatusForbidden {
+				return r.unexpected(doc.status)
+			}
+			return nil
+		}
+		defer resp.Body.Close()
+		doc.text, err = r.readBody(resp, limit)
+		return err
+	})
+	return doc, err
+}
+
+func (r *repository) readBody(resp *http.Response, limit int64) (text []byte, err error) {
+	body := io.Reader(resp.Body)
+	if strings.EqualFold(resp.Header.Get("Content-Encoding"), "gzip") {
+		body, err = gzip.NewReader(body)
+	}
+	if err == nil {
+		text, err = io.ReadAll(io.LimitReader(body, limit+1))
+	}
+	if _, explained := errors.AsType[*npm.Error](err); err != nil && !explained {
+		err = r.failed(unavailable(err))
+	}
+	if int64(len(text)) > limit {
+		return nil, npm.Errorf(npm.UpstreamUnavailable,
+			"The package repository's answer is larger than this registry's limit of %d bytes; ask the registry's operator to raise it.", limit)
+	}
+	return text, err
+}
+
+// readJSON fetches a document that is passed on or decoded whole. It returns
+// nil if upstream has no such route, for which a hosted Nexus repository answers 400.
+func (r *repository) readJSON(ctx context.Context, method, path string, body []byte) ([]byte, error) {
+	doc, err := r.readDocument(ctx, call{kind: kindOther, method: method, path: path}, body, maxAuxiliaryBytes)
+	switch {
+	case err != nil:
+		return nil, err
+	case doc.status == http.StatusBadRequest, doc.status == http.StatusNotFound, doc.status == http.StatusMethodNotAllowed, doc.status == http.StatusGone:
+		return nil, nil
+	case doc.status != http.StatusOK:
+		return nil, r.unexpected(doc.status)
+	}
+	if v := jsontext.Value(doc.text); v.Kind() != '{' || !v.IsValid(jsontext.AllowInvalidUTF8(true)) {
+		return nil, r.failed(unavailable(errors.New("upstream's answer is not a JSON object")))
+	}
+	r.failure.Store(nil)
+	return doc.text, nil
+}
+
+// maxAuxiliaryBytes bounds an audit request, and upstream's answer to an audit or a search.
+const maxAuxiliaryBytes = 32 << 20
+
+// fetched is the result of asking for a packument.
+type fetched struct {
+	packument   *metadata.Packument // nil if upstream has none
+	etag        string
+	notModified bool
+}
+
+// readPackument asks for a packument, conditionally if etag is set. It returns
+// held itself if nothing has changed, so that its rendered views stay in use.
+func (r *repository) readPackument(ctx context.Context, name npm.Name, held *metadata.Packument, etag string) (fetched, error) {
+	doc, err := r.readDocument(ctx, call{kind: kindPackument, method: http.MethodGet, path: packagePath(name), etag: etag}, nil, r.packumentSize)
+	f := fetched{packument: held, etag: doc.etag}
+	switch {
+	case err != nil:
+		return fetched{}, err
+	case doc.status == http.StatusNotFound:
+		f = fetched{}
+	case doc.status == http.StatusNotModified && etag != "":
+		f.etag, f.notModified = etag, true
+	case doc.status != http.StatusOK:
+		return fetched{}, r.unexpected(doc.status)
+	case held == nil || !held.Is(doc.text):
+		if f.packument, err = metadata.Parse(name, doc.text); err != nil {
+			return fetched{}, r.failed(unavailable(fmt.Errorf("upstream's answer is %w", err)))
+		}
+	}
+	r.failure.Store(nil)
+	return f, nil
+}
+
+// openTarball makes one attempt to GET or HEAD a tarball.
+func (r *repository) openTarball(ctx context.Context, method string, ref tarballRef) (*http.Response, error) {
+	resp, err := r.send(ctx, call{kind: kindTarball, method: method, path: tarballPath(ref.name, ref.File)})
+	if err != nil {
+		return nil, err
+	}
+	switch {
+	case resp.StatusCode == http.StatusNotFound:
+		err = npm.Errorf(npm.NotFound, "The tarball of %s@%s is missing from the package repository; ask the package's vendor to restore it.", ref.name, ref.Release.Version)
+	case resp.StatusCode != http.StatusOK:
+		err = r.unexpected(resp.StatusCode)
+	case isPage(resp.Header.Get("Content-Type")):
+		err = r.failed(unavailable(errors.New("upstream answered with a page instead of a tarball")))
+	default:
+		r.failure.Store(nil)
+		return resp, nil
+	}
+	discard(resp)
+	return nil, err
+}
+
+func isPage(contentType string) bool { return strings.HasPrefix(contentType, "text/html") }
+
+// write sends a change once: repeating one whose fate is unknown could undo a
+// later one. It returns the status if that is a success or blames the request.
+func (r *repository) write(ctx context.Context, method, path string, body io.Reader, length int64) (status int, err error) {
+	resp, err := r.send(ctx, call{kind: kindWrite, method: method, path: path, body: body, length: length})
+	if err != nil {
+		return 0, err
+	}
+	discard(resp)
+	switch resp.StatusCode {
+	case http.StatusOK, http.StatusCreated, http.StatusAccepted, http.StatusNoContent:
+		if isPage(resp.Header.Get("Content-Type")) {
+			return 0, r.failed(unavailable(errors.New("upstream answered a write with a page")))
+		}
+	case http.StatusBadRequest, http.StatusNotFound, http.StatusConflict, http.StatusRequestEntityTooLarge, http.StatusUnprocessableEntity:
+	default:
+		return 0, r.unexpected(resp.StatusCode)
+	}
+	r.failure.Store(nil)
+	return resp.StatusCode, nil
+}
