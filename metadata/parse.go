@@ -96,9 +96,12 @@ func (p *Packument) scanVersion(s scanner, key string) (err error) {
 
 func (p *Packument) scanField(s scanner, e *entry, name []byte, start uint32) (err error) {
 	var value span
-	if string(name) == "dist" && s.dec.PeekKind() == '{' {
+	switch isDist := string(name) == "dist"; {
+	case isDist && !e.url.isZero():
+		return fmt.Errorf("version %.80q repeats dist", e.key)
+	case isDist && s.dec.PeekKind() == '{':
 		value, err = p.scanDist(s, e)
-	} else {
+	default:
 		value, err = s.value()
 	}
 	if err != nil {
