@@ -34,7 +34,7 @@ type bound struct {
 }
 
 var (
-	buildPattern   = regexp.MustCompile(`\+[0-9A-Za-z-]+(\.[0-9A-Za-z-]+)*`)
+	buildPattern   = regexp.MustCompile(`([0-9A-Za-z*-])\+[0-9A-Za-z-]+(\.[0-9A-Za-z-]+)*`)
 	operatorGap    = regexp.MustCompile(`(^| )([<>]=?|=|~>?|\^) `)
 	termPattern    = regexp.MustCompile(`^([<>]=?|=|~>?|\^)?(.*)$`)
 	partialPattern = regexp.MustCompile(`^([v=]*)(0|[1-9]\d*|[xX*])(?:\.(0|[1-9]\d*|[xX*])(?:\.(0|[1-9]\d*|[xX*])(?:-(.+))?)?)?$`)
@@ -47,7 +47,7 @@ func ParseRange(s string) (Range, error) {
 	}
 	r := Range{text: s}
 	for side := range strings.SplitSeq(s, "||") {
-		side = strings.Join(strings.Fields(buildPattern.ReplaceAllString(side, "")), " ")
+		side = strings.Join(strings.FieldsFunc(buildPattern.ReplaceAllString(side, "$1"), isSpace), " ")
 		if side == "" {
 			return Range{}, &SyntaxError{"version range", s, `it is empty, or has an empty side of "||"; write * if you mean every version`}
 		}
@@ -63,6 +63,9 @@ func ParseRange(s string) (Range, error) {
 	}
 	return r, nil
 }
+
+// isSpace is ASCII white space. Go and JavaScript disagree on the rest.
+func isSpace(r rune) bool { return r == ' ' || '\t' <= r && r <= '\r' }
 
 func rangeAdvice(s string) string {
 	if strings.Contains(s, ",") {
