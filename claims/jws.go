@@ -1,0 +1,119 @@
+package claims
+
+import (
+	"context"
+	"encoding/base64"
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/lestrrat-go/jwx/v2/jws"
+
+	"github.com/protected-registry/protected-registry/npm"
+)
+
+// Type is the typ header. Each kind of thing we sign has its own, and is accepted as no other.
+type Type string
+
+// TypeNPM marks a token for the npm gateway.
+const TypeNPM Type = "npm+jwt"
+
+// IsGeneric reports whether t is what issuers write when they do not tell
+// their tokens apart: nothing, JWT, or RFC 9068's at+jwt.
+func (t Type) IsGeneric() bool {
+	switch strings.TrimPrefix(strings.ToLower(string(t)), "application/") {
+	case "", "jwt", "at+jwt":
+		return true
+	}
+	return false
+}
+
+// Signed is a compact JWS whose signature has not been checked yet.
+type Signed struct {
+	// Type and Issuer say which keys to try. They are not to be believed
+	// until [Signed.Verify] has succeeded.
+	Type   Type
+	Issuer string
+
+	text, alg, kid string
+	payload        []byte
+}
+
+// ParseSigned takes a compact JWS apart. No other serialisation is accepted.
+func ParseSigned(text string) (*Signed, error) {
+	parts := strings.SplitN(text, ".", 4)
+	if len(parts) != 3 || strings.ContainsAny(text, "\r\n") {
+		return nil, invalid("it is not a JWT")
+	}
+	var header struct {
+		Alg      string         `json:"alg"`
+		Kid      string         `json:"kid"`
+		Type     Type           `json:"typ"`
+		Critical jsontext.Value `json:"crit"`
+		Encoded  jsontext.Value `json:"b64"`
+	}
+	var body struct {
+		Issuer string `json:"iss"`
+	}
+	encoding := base64.RawURLEncoding.Strict()
+	rawHeader, headerErr := encoding.DecodeString(parts[0])
+	payload, payloadErr := encoding.DecodeString(parts[1])
+	_, signatureErr := encoding.DecodeString(parts[2])
+	if errors.Join(headerErr, payloadErr, signatureErr, json.Unmarshal(rawHeader, &header), json.Unmarshal(payload, &body)) != nil {
+		return nil, invalid("it is not a well-formed JWT")
+	}
+	if header.Critical != nil || header.Encoded != nil {
+		return nil, invalid("it uses a JWS extension")
+	}
+	return &Signed{Type: header.Type, Issuer: body.Issuer, text: text, alg: header.Alg, kid: header.Kid, payload: payload}, nil
+}
+
+// Verify checks the signature, and only then decodes the payload into each of
+// into. The caller checks type, issuer, audience and time.
+func (s *Signed) Verify(ctx context.Context, source KeySource, into ...any) error {
+	set, err := keysOf(ctx, source, s.kid)
+	if err != nil {
+		return err
+	}
+	return s.verifyWith(set, into...)
+}
+
+func (s *Signed) verifyWith(set *KeySet, into ...any) error {
+	for _, k := range set.keys {
+		if !k.answersTo(s.kid) || k.alg.String() != s.alg {
+			continue
+		}
+		if _, err := jws.Verify([]byte(s.text), jws.WithKey(k.alg, k.key), jws.WithCompact()); err != nil {
+			continue
+		}
+		for _, v := range into {
+			if err := json.Unmarshal(s.payload, v); err != nil {
+				return malformedClaim(err)
+			}
+		}
+		return nil
+	}
+	return invalid("its signature does not match a key of its issuer")
+}
+
+func malformedClaim(err error) error {
+	if e, ok := errors.AsType[*json.SemanticError](err); ok && e.JSONPointer != "" {
+		return invalid("its claim " + string(e.JSONPointer[1:]) + " has the wrong form")
+	}
+	return invalid("its claims have the wrong form")
+}
+
+func keysOf(ctx context.Context, source KeySource, kid string) (*KeySet, error) {
+	set, err := source.Keys(ctx, kid)
+	if err == nil {
+		return set, nil
+	}
+	if _, public := errors.AsType[*npm.Error](err); public {
+		return nil, err
+	}
+	e := npm.Errorf(npm.UpstreamUnavailable, "The keys of your token's issuer cannot be fetched just now; try again shortly.").Because(err)
+	e.Status = http.StatusServiceUnavailable
+	return nil, e
+}

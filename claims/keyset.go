@@ -1,0 +1,91 @@
+package claims
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/lestrrat-go/jwx/v2/jwk"
+)
+
+// KeySource supplies an issuer's public keys.
+type KeySource interface {
+	// Keys returns the present set, and the same pointer for as long as that
+	// is unchanged. kid is the key the caller hopes to find in it.
+	Keys(ctx context.Context, kid string) (*KeySet, error)
+}
+
+// KeySet is an immutable set of public keys. As JSON it is a JWKS.
+type KeySet struct{ keys []PublicKey }
+
+type jwks struct {
+	Keys []jsontext.Value `json:"keys"`
+}
+
+// NewKeySet returns the set of the given keys.
+func NewKeySet(keys ...PublicKey) *KeySet { return &KeySet{slices.Clone(keys)} }
+
+// ParseKeySet reads a JWKS. It leaves out keys that are not for signatures or
+// not of an accepted algorithm, and fails if none remains.
+func ParseKeySet(data []byte) (*KeySet, error) {
+	var doc jwks
+	if err := json.Unmarshal(data, &doc); err != nil {
+		return nil, fmt.Errorf("not a JWKS: %w", err)
+	}
+	set := &KeySet{}
+	for _, raw := range doc.Keys {
+		if key, ok := parseJWK(raw); ok {
+			set.keys = append(set.keys, key)
+		}
+	}
+	if len(set.keys) == 0 {
+		return nil, errors.New("the JWKS has no RS256, ES256 or EdDSA signature key")
+	}
+	return set, nil
+}
+
+func parseJWK(data []byte) (PublicKey, bool) {
+	parsed, err := jwk.ParseKey(data)
+	if err != nil {
+		return PublicKey{}, false
+	}
+	var raw any
+	if err := parsed.Raw(&raw); err != nil {
+		return PublicKey{}, false
+	}
+	key, err := NewPublicKey(raw)
+	key.id = parsed.KeyID()
+	use, alg := parsed.KeyUsage(), parsed.Algorithm().String()
+	return key, err == nil && (use == "" || use == "sig") && (alg == "" || alg == key.alg.String())
+}
+
+// Keys implements [KeySource] for a set that never changes.
+func (s *KeySet) Keys(context.Context, string) (*KeySet, error) { return s, nil }
+
+func (s *KeySet) has(kid string) bool {
+	return slices.ContainsFunc(s.keys, func(k PublicKey) bool { return k.answersTo(kid) })
+}
+
+// answersTo reports whether a token with this kid may have been signed by p.
+func (p PublicKey) answersTo(kid string) bool { return kid == "" || p.id == "" || p.id == kid }
+
+// MarshalJSON writes the set as a JWKS.
+func (s *KeySet) MarshalJSON() ([]byte, error) {
+	var doc jwks
+	for _, p := range s.keys {
+		key, err := jwk.FromRaw(p.key)
+		if err != nil {
+			return nil, fmt.Errorf("encode key: %w", err)
+		}
+		err = errors.Join(key.Set(jwk.KeyIDKey, p.id), key.Set(jwk.AlgorithmKey, p.alg), key.Set(jwk.KeyUsageKey, "sig"))
+		raw, encodeErr := json.Marshal(key)
+		if err = errors.Join(err, encodeErr); err != nil {
+			return nil, fmt.Errorf("encode key: %w", err)
+		}
+		doc.Keys = append(doc.Keys, raw)
+	}
+	return json.Marshal(doc)
+}
