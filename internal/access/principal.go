@@ -1,0 +1,41 @@
+package access
+
+import (
+	"slices"
+
+	"github.com/protected-registry/protected-registry/npm"
+)
+
+// LocalIssuer is the issuer of the admin token's user.
+const LocalIssuer = "local"
+
+// Principal is an authenticated member of staff.
+type Principal struct {
+	// Issuer and Subject together tell users apart.
+	Issuer  string `json:"issuer"`
+	Subject string `json:"subject"`
+	// Name is for people to read: an e-mail address or a user name.
+	Name   string   `json:"name"`
+	Groups []string `json:"groups"`
+	Scopes []Scope  `json:"scopes"`
+}
+
+// Admin returns the holder of the admin token. Its scopes do not depend on the
+// scopes file, so that a mistake there cannot lock the operator out.
+func Admin() *Principal {
+	return &Principal{
+		Issuer: LocalIssuer, Subject: "admin", Name: "admin", Groups: []string{AdminGroup},
+		Scopes: scopesWhere(func(s Scope) bool { return s != RegistryTokenIssue }),
+	}
+}
+
+// Has reports whether p has a scope.
+func (p *Principal) Has(scope Scope) bool { return slices.Contains(p.Scopes, scope) }
+
+// Need refuses unless p has a scope. Nobody has the empty one.
+func (p *Principal) Need(scope Scope) error {
+	if p.Has(scope) {
+		return nil
+	}
+	return npm.Errorf(npm.ScopeDenied, "This needs the scope %q, which you do not have; ask an administrator for a role that has it.", scope)
+}

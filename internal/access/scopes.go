@@ -1,0 +1,111 @@
+// Package access decides what a member of staff may call (scopes) and on which
+// resources (ACLs). It does no I/O.
+package access
+
+import (
+	"bytes"
+	_ "embed"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"go.yaml.in/yaml/v3"
+)
+
+// Scope is the right to call a group of routes.
+type Scope string
+
+// The scopes.
+const (
+	PackagesUse        Scope = "packages.use"
+	CustomersRead      Scope = "customers.read"
+	PlansRead          Scope = "plans.read"
+	AuditRead          Scope = "audit.read"
+	CustomersWrite     Scope = "customers.write"
+	CustomersSupport   Scope = "customers.support"
+	EntitlementsWrite  Scope = "entitlements.write"
+	DeliveryWrite      Scope = "delivery.write"
+	PlansWrite         Scope = "plans.write"
+	ACLShare           Scope = "acl.share"
+	SystemAdmin        Scope = "system.admin"
+	RegistryTokenIssue Scope = "registry.token.issue"
+)
+
+var allScopes = []Scope{
+	PackagesUse, CustomersRead, PlansRead, AuditRead, CustomersWrite, CustomersSupport,
+	EntitlementsWrite, DeliveryWrite, PlansWrite, ACLShare, SystemAdmin, RegistryTokenIssue,
+}
+
+const (
+	roleGroupPrefix = "/protected-registry/"
+	// AdminGroup is the one group of the admin token.
+	AdminGroup = roleGroupPrefix + "admin"
+)
+
+// DefaultScopesFile is the table that holds unless scopes_file names another.
+//
+//go:embed scopes.yaml
+var DefaultScopesFile []byte
+
+// Table maps groups, through roles, to scopes.
+type Table struct {
+	groups map[string][]Scope
+}
+
+// ParseTable reads a scopes file, and adds extra group mappings to its own.
+func ParseTable(text []byte, extra map[string][]string) (*Table, error) {
+	var file struct {
+		Roles         map[string][]Scope  `yaml:"roles"`
+		GroupMappings map[string][]string `yaml:"group_mappings"`
+	}
+	dec := yaml.NewDecoder(bytes.NewReader(text))
+	dec.KnownFields(true)
+	if err := dec.Decode(&file); err != nil {
+		return nil, fmt.Errorf("expected the keys roles and group_mappings, each with lists: %w", err)
+	}
+	if len(file.Roles) == 0 {
+		return nil, errors.New("roles: expected at least one role")
+	}
+	roles := slices.Sorted(maps.Keys(file.Roles))
+	byDefault := map[string][]string{}
+	for _, role := range roles {
+		byDefault[roleGroupPrefix+role] = []string{role}
+		for _, scope := range file.Roles[role] {
+			if !slices.Contains(allScopes, scope) {
+				return nil, fmt.Errorf("roles.%s: unknown scope %q; expected one of %v", role, scope, allScopes)
+			}
+		}
+	}
+	if file.GroupMappings == nil {
+		file.GroupMappings = byDefault
+	}
+	t := &Table{groups: map[string][]Scope{}}
+	for _, mappings := range []map[string][]string{file.GroupMappings, extra} {
+		for group, mapped := range mappings {
+			for _, role := range mapped {
+				if !slices.Contains(roles, role) {
+					return nil, fmt.Errorf("group_mappings.%s: unknown role %q; expected one of %v", group, role, roles)
+				}
+				t.groups[group] = append(t.groups[group], file.Roles[role]...)
+			}
+		}
+	}
+	return t, nil
+}
+
+// Scopes returns those of someone in groups whose token claims the given
+// scopes. If it claims any of ours, those alone count, so that a down-scoped
+// token is never upgraded by its groups.
+func (t *Table) Scopes(groups, claimed []string) []Scope {
+	if explicit := scopesWhere(func(s Scope) bool { return slices.Contains(claimed, string(s)) }); len(explicit) > 0 {
+		return explicit
+	}
+	return scopesWhere(func(s Scope) bool {
+		return s == PackagesUse || slices.ContainsFunc(groups, func(g string) bool { return slices.Contains(t.groups[g], s) })
+	})
+}
+
+func scopesWhere(keep func(Scope) bool) []Scope {
+	return slices.DeleteFunc(slices.Clone(allScopes), func(s Scope) bool { return !keep(s) })
+}

@@ -1,0 +1,106 @@
+// Package audit describes the events of the audit log.
+package audit
+
+import (
+	"context"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/protected-registry/protected-registry/claims"
+	"github.com/protected-registry/protected-registry/internal/access"
+	"github.com/protected-registry/protected-registry/npm"
+	"github.com/protected-registry/protected-registry/proxy"
+)
+
+// The results of an event.
+const (
+	OK      = "ok"
+	Refused = "refused"
+)
+
+// Event is one entry of the audit log. It never holds a secret.
+type Event struct {
+	ID int64     `json:"id"`
+	At time.Time `json:"at"`
+	// Actor is a subject, and ActorName that of a member of staff as people know it.
+	Actor     string `json:"actor"`
+	ActorName string `json:"actor_name,omitempty"`
+	Action    string `json:"action"`
+	// Resource is "type:id".
+	Resource string `json:"resource"`
+	Result   string `json:"result"`
+	// Code is the reason for a refusal.
+	Code npm.Code `json:"code,omitempty"`
+	// CustomerSlug and PlanName are set when the event is about one. It is then
+	// shown only to those who may view that.
+	CustomerSlug string         `json:"customer_slug,omitempty"`
+	PlanName     string         `json:"plan_name,omitempty"`
+	PackageName  string         `json:"package_name,omitempty"`
+	RequestID    string         `json:"request_id"`
+	ClientAddr   string         `json:"client_addr,omitempty"`
+	Detail       jsontext.Value `json:"detail,omitzero"`
+}
+
+// ByStaff starts an event done by a member of staff.
+func ByStaff(p *access.Principal, action, resource string) Event {
+	return Event{Actor: p.Subject, ActorName: p.Name, Action: action, Resource: resource, Result: OK}
+}
+
+// ByCustomer starts an event done by a customer, or, with an empty slug, by someone unknown.
+func ByCustomer(slug, action, resource string) Event {
+	e := Event{Actor: "anonymous", Action: action, Resource: resource, Result: OK, CustomerSlug: slug}
+	if slug != "" {
+		e.Actor = claims.CustomerPrefix + slug
+	}
+	return e
+}
+
+// ByOperator starts an event done by the server or by a command run beside it.
+func ByOperator(action, resource string) Event {
+	return Event{Actor: "operator", Action: action, Resource: resource, Result: OK}
+}
+
+// Of says which customer or plan the event is about.
+func (e Event) Of(r access.Resource) Event {
+	if r.Type == access.Plan {
+		e.PlanName = r.ID
+	} else {
+		e.CustomerSlug = r.ID
+	}
+	return e
+}
+
+// On says which package the event is about.
+func (e Event) On(name npm.Name) Event {
+	e.PackageName = name.String()
+	return e
+}
+
+// With attaches the JSON of detail, usually the state after a change.
+func (e Event) With(detail any) Event {
+	e.Detail, _ = json.Marshal(detail, jsontext.AllowInvalidUTF8(true)) // our own types, which always encode
+	return e
+}
+
+// Refusing marks the event as refused with err.
+func (e Event) Refusing(err error) Event {
+	e.Result, e.Code = Refused, npm.CodeOf(err)
+	return e
+}
+
+type requestKey struct{}
+
+// WithRequest returns a context that carries the request's log record.
+func WithRequest(ctx context.Context, rec *proxy.Record) context.Context {
+	return context.WithValue(ctx, requestKey{}, rec)
+}
+
+// Request returns the log record of the request behind ctx, or an empty one.
+func Request(ctx context.Context) *proxy.Record {
+	if rec, ok := ctx.Value(requestKey{}).(*proxy.Record); ok {
+		return rec
+	}
+	return &proxy.Record{}
+}

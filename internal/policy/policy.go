@@ -1,0 +1,99 @@
+// Package policy decides what staff may do with a package. It does no I/O.
+package policy
+
+import (
+	"errors"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/protected-registry/protected-registry/internal/input"
+	"github.com/protected-registry/protected-registry/internal/secret"
+	"github.com/protected-registry/protected-registry/npm"
+)
+
+// Status says whether a package is in use.
+type Status string
+
+// A package that is not Active is refused to everyone.
+const (
+	Active   Status = "active"
+	Disabled Status = "disabled"
+	Archived Status = "archived"
+)
+
+// Policy puts a package in a project and names the groups that may act on it.
+type Policy struct {
+	ProjectSlug        string   `json:"project_slug"`
+	PackageName        npm.Name `json:"package_name"`
+	PackageScope       string   `json:"package_scope"`
+	Status             Status   `json:"status"`
+	InstallGroupPaths  []string `json:"install_group_paths"`
+	PublishGroupPaths  []string `json:"publish_group_paths"`
+	BuildGroupPaths    []string `json:"build_group_paths"`
+	DeliveryGroupPaths []string `json:"delivery_group_paths"`
+	OwnerGroupPaths    []string `json:"owner_group_paths"`
+	// UpdatedAt and UpdatedBy are absent in an entry of the static catalogue.
+	UpdatedAt time.Time `json:"updated_at,omitzero"`
+	UpdatedBy string    `json:"updated_by,omitempty"`
+}
+
+// SnapshotID identifies the policy's present content, for audit.
+func (p *Policy) SnapshotID() string {
+	content, _ := json.Marshal(p) // plain fields, checked on the way in
+	return "sha256:" + secret.Hash(string(content))
+}
+
+// CheckActive refuses a package whose policy is not active. No policy is no objection.
+func (p *Policy) CheckActive() error {
+	if p == nil || p.Status == Active {
+		return nil
+	}
+	return npm.Errorf(npm.PackageDisabled, "%s is %s; ask its owner to make it active again.", p.PackageName, p.Status)
+}
+
+// Change is the body of a policy PUT.
+type Change struct {
+	ProjectSlug        string                   `json:"project_slug"`
+	PackageName        string                   `json:"package_name"`
+	PackageScope       string                   `json:"package_scope,omitempty"`
+	Status             input.Optional[Status]   `json:"status,omitzero"`
+	InstallGroupPaths  input.Optional[[]string] `json:"install_group_paths,omitzero"`
+	PublishGroupPaths  input.Optional[[]string] `json:"publish_group_paths,omitzero"`
+	BuildGroupPaths    input.Optional[[]string] `json:"build_group_paths,omitzero"`
+	DeliveryGroupPaths input.Optional[[]string] `json:"delivery_group_paths,omitzero"`
+	OwnerGroupPaths    input.Optional[[]string] `json:"owner_group_paths,omitzero"`
+}
+
+// Apply returns what the change makes of old, which is nil for a new policy.
+func (c Change) Apply(old *Policy) (Policy, error) {
+	p := Policy{Status: Active}
+	if old != nil {
+		p = *old
+	}
+	var f input.Form
+	p.ProjectSlug = f.Slug("project_slug", c.ProjectSlug)
+	p.PackageName = input.Parse(&f, "package_name", c.PackageName, npm.ParseName)
+	p.PackageScope = p.PackageName.Scope()
+	f.Check(c.PackageScope == "" || c.PackageScope == p.PackageScope, "package_scope", "it is not the scope of %s; leave it out", p.PackageName)
+	p.Status = input.OneOf(&f, "status", c.Status.Or(p.Status, ""), Active, Disabled, Archived)
+	groups := func(field string, o input.Optional[[]string], paths *[]string) {
+		*paths = input.List(&f, field, o.Or(*paths, nil), ParseGroup)
+	}
+	groups("install_group_paths", c.InstallGroupPaths, &p.InstallGroupPaths)
+	groups("publish_group_paths", c.PublishGroupPaths, &p.PublishGroupPaths)
+	groups("build_group_paths", c.BuildGroupPaths, &p.BuildGroupPaths)
+	groups("delivery_group_paths", c.DeliveryGroupPaths, &p.DeliveryGroupPaths)
+	groups("owner_group_paths", c.OwnerGroupPaths, &p.OwnerGroupPaths)
+	return p, f.Err()
+}
+
+// ParseGroup checks a group path or id, as the identity provider writes it.
+func ParseGroup(s string) (string, error) {
+	if s == "" || len(s) > 512 || strings.ContainsFunc(s, unicode.IsControl) {
+		return "", errors.New("a group is one line of 1 to 512 characters, as it appears in the groups claim")
+	}
+	return s, nil
+}
