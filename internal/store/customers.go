@@ -1,0 +1,98 @@
+package store
+
+import (
+	"context"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/protected-registry/protected-registry/internal/access"
+	"github.com/protected-registry/protected-registry/internal/input"
+)
+
+// CustomerStatus says whether a customer is served.
+type CustomerStatus string
+
+// The statuses.
+const (
+	CustomerActive   CustomerStatus = "active"
+	CustomerDisabled CustomerStatus = "disabled"
+)
+
+// Customer is an organisation that a vendor sells to.
+type Customer struct {
+	Slug        string         `json:"customer_slug"`
+	DisplayName string         `json:"display_name"`
+	Status      CustomerStatus `json:"status"`
+	MaxDevices  *int64         `json:"max_devices"`
+	InstallKeys bool           `json:"install_keys"`
+	Metadata    jsontext.Value `json:"metadata_json,omitzero"`
+	CreatedAt   time.Time      `json:"created_at"`
+	CreatedBy   string         `json:"created_by"`
+	UpdatedAt   time.Time      `json:"updated_at"`
+	UpdatedBy   string         `json:"updated_by"`
+}
+
+var customers = table[Customer]{"customers", func(c *Customer) []column {
+	return []column{
+		{"slug", &c.Slug}, {"display_name", &c.DisplayName}, {"status", &c.Status}, {"max_devices", &c.MaxDevices},
+		{"install_keys", &c.InstallKeys}, {"metadata", &c.Metadata}, {"created_at", &c.CreatedAt},
+		{"created_by", &c.CreatedBy}, {"updated_at", &c.UpdatedAt}, {"updated_by", &c.UpdatedBy},
+	}
+}}
+
+// Customer finds a customer.
+func (q Queries) Customer(ctx context.Context, slug string) (*Customer, error) {
+	return customers.find(ctx, q, "slug = ?", slug)
+}
+
+var likeEscaper = strings.NewReplacer(`!`, `!!`, `%`, `!%`, `_`, `!_`)
+
+// Customers lists by slug those that viewer may view, and whose slug or name contains search.
+func (q Queries) Customers(ctx context.Context, viewer *access.Principal, search string, status CustomerStatus, w input.Window) (input.Page[Customer], error) {
+	var f filter
+	f.visible(viewer, access.Customer, "slug")
+	addIf(&f, "status = ?", status)
+	if search != "" {
+		f.add("lower(slug || ' ' || display_name) LIKE lower(?) ESCAPE '!'", "%"+likeEscaper.Replace(search)+"%")
+	}
+	return customers.page(ctx, q, f, ascending, w, func(c *Customer) string { return c.Slug })
+}
+
+// PutCustomer stores a customer.
+func (t *Tx) PutCustomer(ctx context.Context, c *Customer) error {
+	t.Changed(TopicCustomer, c.Slug)
+	return customers.put(ctx, t, c)
+}
+
+// Contact is a person at a customer.
+type Contact struct {
+	ID           string    `json:"id"`
+	CustomerSlug string    `json:"customer_slug"`
+	Name         string    `json:"name"`
+	Email        string    `json:"email"`
+	Role         string    `json:"role"`
+	CreatedAt    time.Time `json:"created_at"`
+}
+
+var contacts = table[Contact]{"contacts", func(c *Contact) []column {
+	return []column{
+		{"id", &c.ID}, {"customer_slug", &c.CustomerSlug}, {"name", &c.Name}, {"email", &c.Email},
+		{"role", &c.Role}, {"created_at", &c.CreatedAt},
+	}
+}}
+
+// Contacts lists a customer's contacts.
+func (q Queries) Contacts(ctx context.Context, slug string) ([]Contact, error) {
+	return contacts.list(ctx, q, "customer_slug = ? ORDER BY id", slug)
+}
+
+// PutContact stores a contact.
+func (t *Tx) PutContact(ctx context.Context, c *Contact) error { return contacts.put(ctx, t, c) }
+
+// DeleteContact removes a customer's contact, and reports whether there was one.
+func (t *Tx) DeleteContact(ctx context.Context, slug, id string) (bool, error) {
+	n, err := t.exec(ctx, "DELETE FROM contacts WHERE customer_slug = ? AND id = ?", slug, id)
+	return n > 0, err
+}

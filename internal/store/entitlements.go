@@ -1,0 +1,93 @@
+package store
+
+import (
+	"context"
+
+	"github.com/protected-registry/protected-registry/internal/access"
+	"github.com/protected-registry/protected-registry/internal/entitlement"
+	"github.com/protected-registry/protected-registry/internal/input"
+)
+
+var entitlements = table[entitlement.Entitlement]{"entitlements", func(e *entitlement.Entitlement) []column {
+	return []column{
+		{"id", &e.ID}, {"source", &e.Source}, {"token_hash", &e.TokenHash}, {"customer_slug", &e.CustomerSlug},
+		{"project_slug", &e.ProjectSlug}, {"package_name", &e.PackageName}, {"package_scope", &e.PackageScope},
+		{"allowed_versions", &e.AllowedVersions}, {"allowed_dist_tags", &e.AllowedDistTags},
+		{"released_before", &e.ReleasedBefore}, {"status", &e.Status}, {"starts_at", &e.StartsAt},
+		{"expires_at", &e.ExpiresAt}, {"max_downloads", &e.MaxDownloads}, {"download_count", &e.DownloadCount},
+		{"type", &e.Type}, {"require_reauth", &e.RequireReauth}, {"metadata", &e.Metadata},
+		{"created_at", &e.CreatedAt}, {"created_by", &e.CreatedBy}, {"updated_at", &e.UpdatedAt}, {"updated_by", &e.UpdatedBy},
+	}
+}}
+
+// Entitlements returns all of a customer's, from every source, with their pins.
+func (q Queries) Entitlements(ctx context.Context, slug string) ([]entitlement.Entitlement, error) {
+	list, err := entitlements.list(ctx, q, "customer_slug = ? ORDER BY id", slug)
+	if err != nil {
+		return nil, err
+	}
+	pins, err := rows(ctx, q, func(p *entitlement.Pin) []any { return []any{&p.EntitlementID, &p.Package, &p.Version, &p.Tag} },
+		"SELECT entitlement_id, package_name, version, tag FROM tag_pins WHERE customer_slug = ? ORDER BY package_name, version", slug)
+	byID := map[string][]entitlement.Pin{}
+	for _, p := range pins {
+		byID[p.EntitlementID] = append(byID[p.EntitlementID], p)
+	}
+	for i := range list {
+		list[i].Pins = byID[list[i].ID]
+	}
+	return list, err
+}
+
+// HasGrantToken reports whether any grant of a customer, in force or not, has a token hash.
+func (q Queries) HasGrantToken(ctx context.Context, slug, hash string) (bool, error) {
+	n, err := scalar[int64](ctx, q, "SELECT count(*) FROM entitlements WHERE customer_slug = ? AND token_hash = ?", slug, hash)
+	return n > 0, err
+}
+
+// GrantFilter selects customer grants. An empty field selects all.
+type GrantFilter struct{ ProjectSlug, CustomerSlug, PackageName string }
+
+// Grants lists the customer grants that viewer may view, oldest first.
+func (q Queries) Grants(ctx context.Context, viewer *access.Principal, by GrantFilter, w input.Window) (input.Page[entitlement.Entitlement], error) {
+	var f filter
+	f.visible(viewer, access.Customer, "customer_slug")
+	f.add("source = ?", entitlement.Grant)
+	addIf(&f, "project_slug = ?", by.ProjectSlug)
+	addIf(&f, "customer_slug = ?", by.CustomerSlug)
+	addIf(&f, "package_name = ?", by.PackageName)
+	return entitlements.page(ctx, q, f, ascending, w, func(e *entitlement.Entitlement) string { return e.ID })
+}
+
+// PutEntitlement stores an entitlement, its download count included: the
+// caller has held the customer's lock since it read that.
+func (t *Tx) PutEntitlement(ctx context.Context, e *entitlement.Entitlement) error {
+	t.Changed(TopicCustomer, e.CustomerSlug)
+	if err := entitlements.put(ctx, t, e); err != nil {
+		return err
+	}
+	return t.protect(ctx, e.Target())
+}
+
+// PutPin remembers a version that a customer downloaded through a dist-tag.
+func (t *Tx) PutPin(ctx context.Context, slug string, p entitlement.Pin) error {
+	n, err := t.exec(ctx, `INSERT INTO tag_pins (customer_slug, entitlement_id, package_name, version, tag)
+		VALUES (?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`, slug, p.EntitlementID, p.Package, p.Version, p.Tag)
+	if n > 0 {
+		t.Changed(TopicCustomer, slug)
+	}
+	return err
+}
+
+// protect notes for good that a package or scope is the vendor's own.
+func (t *Tx) protect(ctx context.Context, name string) error {
+	n, err := t.exec(ctx, "INSERT INTO protected_names (name) VALUES (?) ON CONFLICT DO NOTHING", name)
+	if n > 0 {
+		t.Changed(TopicProtectedNames, "")
+	}
+	return err
+}
+
+// ProtectedNames returns every package and scope that has ever had an entitlement or a grant.
+func (q Queries) ProtectedNames(ctx context.Context) ([]string, error) {
+	return scalars[string](ctx, q, "SELECT name FROM protected_names")
+}
