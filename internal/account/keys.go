@@ -1,0 +1,171 @@
+package account
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"github.com/protected-registry/protected-registry/internal/audit"
+	"github.com/protected-registry/protected-registry/internal/input"
+	"github.com/protected-registry/protected-registry/internal/secret"
+	"github.com/protected-registry/protected-registry/internal/store"
+	"github.com/protected-registry/protected-registry/npm"
+)
+
+// touchTimeout bounds the one request in many that stores a key's use.
+const touchTimeout = 2 * time.Second
+
+type keyOwner struct{ slug, id string }
+
+// ByKey resolves an install key, and notes its use. When warm it reads no database.
+func (s *Service) ByKey(ctx context.Context, key, clientAddr string) (Holder, error) {
+	owner, err := s.ownerOf(ctx, secret.Hash(key), clientAddr)
+	if err != nil {
+		return Holder{}, err
+	}
+	state, err := s.states.Get(ctx, owner.slug)
+	if err != nil {
+		return Holder{}, err
+	}
+	// With an error too, the holder says whose key it was.
+	h, now := Holder{State: state, Entitlements: state.Direct, KeyID: owner.id}, s.store.Now()
+	k := state.keys[owner.id]
+	if k == nil {
+		return h, npm.Errorf(npm.TokenRevoked, "Your install key was revoked; run \"npm login\" with a new activation code.")
+	}
+	if status := s.Key(k.InstallKey, now).Status; status != Active {
+		return h, npm.Errorf(npm.TokenExpired, "Your install key has %s; run \"npm login\" with a new activation code.", status)
+	}
+	if !s.keysAllowed(state) {
+		return h, keysOff(npm.TokenRevoked)
+	}
+	s.touchKey(ctx, k, now)
+	return h, state.CheckActive()
+}
+
+func (s *Service) ownerOf(ctx context.Context, hash, clientAddr string) (keyOwner, error) {
+	owner, warm := s.keyOwners.Get(hash)
+	if warm {
+		return owner, nil
+	}
+	err := s.guesses.Try(clientAddr, true, func() error {
+		k, err := s.store.KeyByHash(ctx, hash)
+		if err != nil {
+			return err
+		}
+		if k == nil {
+			return npm.Errorf(npm.TokenInvalid, "This install key is not known here; check it, or run \"npm login\".").Because(secret.ErrUnknown)
+		}
+		owner = keyOwner{k.CustomerSlug, k.ID}
+		// The key may be newer than this replica's copy of its customer.
+		_, err = s.feed.Sync(ctx)
+		return err
+	})
+	if err == nil {
+		s.keyOwners.Add(hash, owner)
+	}
+	return owner, err
+}
+
+func (s *Service) touchKey(ctx context.Context, k *liveKey, now time.Time) {
+	tried := k.touchedAt.Load()
+	last := time.UnixMilli(max(tried, k.LastUsedAt.UnixMilli()))
+	if !touchDue(last, now, s.InstallKeys.IdleTTL) || s.feed.Failing() || !k.touchedAt.CompareAndSwap(tried, now.UnixMilli()) {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), touchTimeout)
+	defer cancel()
+	if err := s.touch(ctx, k.CustomerSlug, store.ByKeyID, k.ID); err != nil {
+		s.log.Warn().Err(err).Str("install_key_id", k.ID).Msg("the use of an install key could not be stored")
+	}
+}
+
+func (r Rules) keysAllowed(s *State) bool { return r.InstallKeys.Enabled && s.Customer.InstallKeys }
+
+func keysOff(code npm.Code) error {
+	return npm.Errorf(code, "Install keys are turned off for your account; use \"protected-registry customer-activate\" and \"customer-install\" instead.")
+}
+
+// KeyRequest asks for an install key.
+type KeyRequest struct {
+	SessionAuth
+	Name      string `json:"name,omitempty"`
+	ExpiresAt string `json:"expires_at,omitempty"`
+}
+
+// NewKey is a new install key, shown this once.
+type NewKey struct {
+	ID           string     `json:"id"`
+	InstallKey   string     `json:"install_key"`
+	Name         string     `json:"name"`
+	CustomerSlug string     `json:"customer_slug"`
+	ExpiresAt    *time.Time `json:"expires_at"`
+}
+
+// CreateKey makes an install key for the customer of a session.
+func (s *Service) CreateKey(ctx context.Context, in KeyRequest) (out NewKey, err error) {
+	h, err := s.BySession(ctx, in.SessionAuth)
+	var f input.Form
+	k := store.InstallKey{Name: f.Text("name", in.Name), ExpiresAt: f.Deadline("expires_at", in.ExpiresAt, s.store.Now())}
+	if err = cmp.Or(err, f.Err()); err == nil {
+		k.CreatedFrom = h.Basis.SessionID
+		err = s.locked(ctx, h.Slug, func(ctx context.Context, tx *store.Tx, state *State) (err error) {
+			// Checked again under the lock, so that no key slips past a "revoke all".
+			if state.sessions[k.CreatedFrom] == nil {
+				return sessionEnded(Revoked)
+			}
+			out, err = s.addKey(ctx, tx, state, k)
+			return err
+		})
+	}
+	return out, s.AuditRefusal(ctx, "install_key.create", "install_key:new", npm.Name{}, err)
+}
+
+func (s *Service) addKey(ctx context.Context, tx *store.Tx, state *State, k store.InstallKey) (NewKey, error) {
+	if !s.keysAllowed(state) {
+		return NewKey{}, keysOff(npm.PackageActionDenied)
+	}
+	if err := s.checkRoom(state, "", tx.Now); err != nil {
+		return NewKey{}, err
+	}
+	key := secret.InstallKey.New()
+	k.ID, k.CustomerSlug, k.Hash, k.CreatedAt, k.LastUsedAt = secret.NewID("key", tx.Now), state.Slug, secret.Hash(key), tx.Now, tx.Now
+	if err := tx.PutKey(ctx, &k); err != nil {
+		return NewKey{}, err
+	}
+	event := audit.ByCustomer(state.Slug, "install_key.create", "install_key:"+k.ID).With(k)
+	return NewKey{k.ID, key, k.Name, state.Slug, k.ExpiresAt}, tx.Audit(ctx, event)
+}
+
+// Keys lists the install keys of a session's customer that are not revoked, newest first.
+func (s *Service) Keys(ctx context.Context, auth SessionAuth) (input.Page[Key], error) {
+	h, err := s.BySession(ctx, auth)
+	if err != nil {
+		return input.Page[Key]{}, err
+	}
+	keys, err := s.store.Keys(ctx, h.Slug, store.Never)
+	return input.Page[Key]{Items: Judge(keys, s.store.Now(), s.Key)}, err
+}
+
+// KeyRef names one install key of a session's customer.
+type KeyRef struct {
+	SessionAuth
+	ID string `json:"-" path:"id"`
+}
+
+// RevokeKey ends an install key of a session's customer.
+func (s *Service) RevokeKey(ctx context.Context, in KeyRef) (Ended, error) {
+	h, err := s.BySession(ctx, in.SessionAuth)
+	var f input.Form
+	id := f.RequiredText("id", in.ID)
+	if err := cmp.Or(err, f.Err()); err != nil {
+		return Ended{}, err
+	}
+	return s.end(ctx, h.Slug, store.ByKeyID, id, "install_key.revoke", "install_key:")
+}
+
+// LogoutKey ends the install key that h showed.
+func (s *Service) LogoutKey(ctx context.Context, h Holder) error {
+	_, err := s.end(ctx, h.Slug, store.ByKeyID, h.KeyID, "install_key.logout", "install_key:")
+	return err
+}

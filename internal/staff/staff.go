@@ -1,0 +1,75 @@
+// Package staff says who a member of staff is: from the admin token, or from a
+// token of the identity provider.
+package staff
+
+import (
+	"cmp"
+	"context"
+	"crypto/subtle"
+	"strings"
+
+	"github.com/protected-registry/protected-registry/config"
+	"github.com/protected-registry/protected-registry/internal/access"
+	"github.com/protected-registry/protected-registry/internal/audit"
+	"github.com/protected-registry/protected-registry/internal/oidc"
+	"github.com/protected-registry/protected-registry/internal/secret"
+	"github.com/protected-registry/protected-registry/npm"
+)
+
+// Authenticator resolves staff credentials.
+type Authenticator struct {
+	// AdminTokenHash is empty if there is no admin token.
+	AdminTokenHash string
+	// Provider is nil without OIDC.
+	Provider *oidc.Provider
+	OIDC     config.OIDC
+	Table    *access.Table
+	Guesses  *secret.Guesses
+}
+
+// Authenticate resolves a bearer credential, and names its holder in the access log.
+func (a *Authenticator) Authenticate(ctx context.Context, bearer string) (*access.Principal, error) {
+	p, err := a.resolve(ctx, bearer)
+	if err == nil {
+		audit.Request(ctx).Subject = p.Subject
+	}
+	return p, err
+}
+
+func (a *Authenticator) resolve(ctx context.Context, bearer string) (*access.Principal, error) {
+	if bearer == "" {
+		return nil, npm.Errorf(npm.TokenMissing, "This route is for staff; send your token as \"Authorization: Bearer ...\".")
+	}
+	if a.Provider != nil && strings.HasPrefix(bearer, "eyJ") && !a.isAdmin(bearer) { // how every JWT starts
+		token, err := a.Provider.Verify(ctx, bearer, a.OIDC.Audience)
+		if err != nil {
+			return nil, err
+		}
+		return a.Principal(token), nil
+	}
+	err := a.Guesses.Try(audit.Request(ctx).ClientAddr, secret.AdminToken.Matches(bearer), func() error {
+		if a.isAdmin(bearer) {
+			return nil
+		}
+		return npm.Errorf(npm.TokenInvalid,
+			"This is not a staff token; use the admin token, or sign in with the identity provider.").Because(secret.ErrUnknown)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return access.Admin(), nil
+}
+
+func (a *Authenticator) isAdmin(bearer string) bool {
+	return subtle.ConstantTimeCompare([]byte(secret.Hash(bearer)), []byte(a.AdminTokenHash)) == 1
+}
+
+// Principal returns the holder of a token that the provider has verified.
+func (a *Authenticator) Principal(t *oidc.Token) *access.Principal {
+	groups := t.Strings(a.OIDC.GroupsClaim)
+	claimed := strings.Fields(strings.Join(append(t.Strings("scope"), t.Strings("scp")...), " "))
+	return &access.Principal{
+		Issuer: t.Issuer, Subject: t.Subject, Name: cmp.Or(t.Text("email"), t.Text("preferred_username"), t.Subject),
+		Groups: groups, Scopes: a.Table.Scopes(groups, claimed),
+	}
+}
