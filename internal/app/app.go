@@ -1,0 +1,138 @@
+// Package app wires the services together. The JSON API and the pages both call them.
+package app
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/rs/zerolog"
+
+	"github.com/protected-registry/protected-registry/claims"
+	"github.com/protected-registry/protected-registry/config"
+	"github.com/protected-registry/protected-registry/internal/account"
+	"github.com/protected-registry/protected-registry/internal/catalog"
+	"github.com/protected-registry/protected-registry/internal/customers"
+	"github.com/protected-registry/protected-registry/internal/delivery"
+	"github.com/protected-registry/protected-registry/internal/live"
+	"github.com/protected-registry/protected-registry/internal/mint"
+	"github.com/protected-registry/protected-registry/internal/quota"
+	"github.com/protected-registry/protected-registry/internal/reports"
+	"github.com/protected-registry/protected-registry/internal/secret"
+	"github.com/protected-registry/protected-registry/internal/sharing"
+	"github.com/protected-registry/protected-registry/internal/signing"
+	"github.com/protected-registry/protected-registry/internal/staff"
+	"github.com/protected-registry/protected-registry/internal/store"
+	"github.com/protected-registry/protected-registry/proxy"
+)
+
+// Env is what the services take from their process.
+type Env struct {
+	Log     zerolog.Logger
+	Now     func() time.Time
+	Metrics prometheus.Registerer
+}
+
+// App is every service of one replica.
+type App struct {
+	Env
+	// Config has its public URL and token issuer filled in.
+	Config config.Config
+	// AdminToken is empty if there is none.
+	AdminToken string
+
+	Store     *store.Store
+	Feed      *live.Feed
+	Keys      *signing.Keys
+	Staff     *staff.Authenticator
+	Sharing   *sharing.Service
+	Catalog   *catalog.Service
+	Accounts  *account.Service
+	Quota     *quota.Service
+	Gateway   *proxy.Gateway
+	Mint      *mint.Service
+	Customers *customers.Service
+	Delivery  *delivery.Service
+	Reports   *reports.Service
+
+	verifier *claims.Verifier
+}
+
+// OpenStore opens the database that cfg names.
+func OpenStore(ctx context.Context, cfg config.Config, now func() time.Time) (*store.Store, error) {
+	return store.Open(ctx, store.Options{DatabaseURL: string(cfg.DatabaseURL), DataDir: cfg.DataDir, Now: now})
+}
+
+// New opens the store and builds the services. cfg.PublicURL must be set.
+// Nothing but the store is contacted. Call [App.Run], and at the end [App.Close].
+func New(ctx context.Context, cfg config.Config, env Env) (*App, error) {
+	cfg.Tokens.Issuer = cmp.Or(cfg.Tokens.Issuer, cfg.PublicURL.String())
+	a := &App{Env: env, Config: cfg}
+	for _, step := range []func(context.Context) error{a.openState, a.wireStaff, a.wireGateway, a.wireServices} {
+		if err := step(ctx); err != nil {
+			return nil, errors.Join(err, a.Close())
+		}
+	}
+	return a, nil
+}
+
+func (a *App) openState(ctx context.Context) (err error) {
+	if err := os.MkdirAll(a.spoolDir(), 0o700); err != nil {
+		return fmt.Errorf("data_dir: %w", err)
+	}
+	if a.Store, err = OpenStore(ctx, a.Config, a.Now); err != nil {
+		return err
+	}
+	if a.Feed, err = live.NewFeed(ctx, a.Store, a.Config.StoreOutageGrace, a.Now, a.Log); err != nil {
+		return err
+	}
+	if a.Keys, err = signing.Open(ctx, a.Store, a.Feed, a.Now); err != nil {
+		return err
+	}
+	rules := account.Rules{Sessions: a.Config.Sessions, InstallKeys: a.Config.InstallKeys}
+	a.Accounts = account.New(a.Store, a.Feed, rules, a.newGuesses(), a.Log)
+	a.Quota = quota.New(a.Store, a.Feed, a.Log)
+	a.Catalog, err = catalog.New(a.Store, a.Feed, a.Config.Packages)
+	a.Mint = &mint.Service{
+		Store: a.Store, Feed: a.Feed, Keys: a.Keys, Accounts: a.Accounts, Catalog: a.Catalog, Tokens: a.Config.Tokens,
+		TenantID: a.Config.TenantID, Registry: a.Config.PublicURL.String(), Metrics: mint.NewMetrics(a.Metrics),
+	}
+	return err
+}
+
+func (a *App) wireServices(context.Context) error {
+	a.Mint.Release = a.Gateway.Release
+	a.Customers = &customers.Service{Store: a.Store, Sharing: a.Sharing, Catalog: a.Catalog, Rules: a.Accounts.Rules}
+	a.Reports = &reports.Service{Store: a.Store}
+	a.Delivery = &delivery.Service{
+		Store: a.Store, Catalog: a.Catalog, Sharing: a.Sharing, Keys: a.Keys,
+		OpenTarball: a.Gateway.OpenTarball, Issuer: a.Config.Tokens.Issuer, SpoolDir: a.spoolDir(),
+	}
+	return nil
+}
+
+func (a *App) spoolDir() string { return filepath.Join(a.Config.DataDir, "spool") }
+
+// newGuesses returns a limiter of its own, so that customers' typing mistakes never lock out staff.
+func (a *App) newGuesses() *secret.Guesses {
+	return secret.NewGuesses(a.Config.Limits.FailedGuessesPerMinute, a.Now)
+}
+
+// Close frees everything. No request may be in flight.
+func (a *App) Close() error {
+	if a.Gateway != nil {
+		a.Gateway.Close()
+	}
+	if a.verifier != nil {
+		a.verifier.Close()
+	}
+	if a.Store == nil {
+		return nil
+	}
+	return a.Store.Close()
+}

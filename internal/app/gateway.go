@@ -1,0 +1,69 @@
+package app
+
+import (
+	"context"
+	"slices"
+
+	"github.com/protected-registry/protected-registry/claims"
+	"github.com/protected-registry/protected-registry/config"
+	"github.com/protected-registry/protected-registry/internal/fetch"
+	"github.com/protected-registry/protected-registry/internal/gate"
+	"github.com/protected-registry/protected-registry/internal/store"
+	"github.com/protected-registry/protected-registry/npm"
+	"github.com/protected-registry/protected-registry/proxy"
+)
+
+func (a *App) wireGateway(context.Context) (err error) {
+	cfg := a.Config
+	if a.verifier, err = claims.NewVerifier(a.verifierOptions()); err != nil {
+		return err
+	}
+	authority := gate.New(gate.Parts{
+		Store: a.Store, Feed: a.Feed, Verifier: a.verifier, Accounts: a.Accounts,
+		Catalog: a.Catalog, Quota: a.Quota, Metrics: a.Mint.Metrics, Log: a.Log,
+	})
+	opts := proxy.Options{
+		PublicURL: cfg.PublicURL, Upstream: upstream(cfg.Upstream.Repository), PublishURL: cfg.Upstream.PublishURL,
+		Authority: authority, Reserved: []string{"healthz", "readyz", "v1"}, SpoolDir: a.spoolDir(),
+		Cache: proxy.Cache{
+			MemoryBytes: int64(cfg.Cache.MemorySize), TarballDir: cfg.Cache.TarballDir, TarballBytes: int64(cfg.Cache.TarballSize),
+		},
+		Limits: proxy.Limits{
+			PublishBytes: int64(cfg.Limits.PublishSize), PackumentBytes: int64(cfg.Limits.PackumentSize), ClientIdle: cfg.Limits.ClientIdle,
+		},
+		Metrics: a.Metrics, Log: a.Log, Now: a.Now,
+	}
+	if public := cfg.PublicUpstream; public.URL != nil {
+		patterns := slices.Clone(public.Protected)
+		for _, issuer := range cfg.TrustedIssuers {
+			patterns = append(patterns, issuer.Packages...)
+		}
+		opts.Public = &proxy.PublicUpstream{Upstream: upstream(public.Repository), Protected: authority.Protected(patterns)}
+	}
+	if a.Gateway, err = proxy.New(opts); err != nil {
+		return err
+	}
+	a.Feed.Listen(store.TopicPackage, func(subject string) {
+		if name, err := npm.ParseName(subject); err == nil {
+			a.Gateway.Invalidate(name)
+		}
+	})
+	return nil
+}
+
+func (a *App) verifierOptions() claims.VerifierOptions {
+	cfg := a.Config
+	opts := claims.VerifierOptions{Issuer: cfg.Tokens.Issuer, Keys: a.Keys, Audience: cfg.Tokens.Audience, TenantID: cfg.TenantID}
+	for _, t := range cfg.TrustedIssuers {
+		keys := claims.NewRemoteKeys(func(ctx context.Context) ([]byte, error) { return fetch.JSON(ctx, t.JWKSURL) }, a.Now)
+		opts.Trusted = append(opts.Trusted, claims.TrustedIssuer{Name: t.Issuer, Keys: keys, Packages: t.Packages, Actions: t.Actions, MaxTTL: t.MaxTTL})
+	}
+	return opts
+}
+
+func upstream(r config.Repository) proxy.Upstream {
+	return proxy.Upstream{
+		URL: r.URL, Username: r.Username, Password: string(r.Password),
+		MetadataTTL: r.MetadataTTL, StaleTTL: r.StaleTTL, NotFoundTTL: r.NotFoundTTL, Timeout: r.Timeout,
+	}
+}

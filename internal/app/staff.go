@@ -1,0 +1,53 @@
+package app
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/protected-registry/protected-registry/config"
+	"github.com/protected-registry/protected-registry/internal/access"
+	"github.com/protected-registry/protected-registry/internal/oidc"
+	"github.com/protected-registry/protected-registry/internal/secret"
+	"github.com/protected-registry/protected-registry/internal/sharing"
+	"github.com/protected-registry/protected-registry/internal/staff"
+)
+
+func (a *App) wireStaff(context.Context) error {
+	cfg := a.Config
+	table, err := ScopeTable(cfg)
+	if err != nil {
+		return err
+	}
+	if a.Sharing, err = sharing.New(a.Store, cmp.Or(cfg.OIDC.Issuer, access.LocalIssuer), cfg.DefaultShares); err != nil {
+		return err
+	}
+	a.Staff = &staff.Authenticator{OIDC: cfg.OIDC, Table: table, Guesses: a.newGuesses()}
+	if cfg.OIDC.Issuer != "" {
+		a.Staff.Provider = oidc.NewProvider(cfg.OIDC.Issuer, a.Now)
+	}
+	token, path, err := staff.AdminToken(cfg)
+	if token != "" {
+		a.AdminToken, a.Staff.AdminTokenHash = token, secret.Hash(token)
+	}
+	if path != "" {
+		a.Log.Info().Str("path", path).Msg("the admin token is in this file")
+	}
+	return err
+}
+
+// ScopeTable reads the roles and group mappings that cfg names.
+func ScopeTable(cfg config.Config) (*access.Table, error) {
+	if cfg.ScopesFile == "" {
+		return access.ParseTable(access.DefaultScopesFile, cfg.GroupMappings)
+	}
+	text, err := config.ReadText(cfg.ScopesFile)
+	if err != nil {
+		return nil, fmt.Errorf("scopes_file: %w", err)
+	}
+	table, err := access.ParseTable(text, cfg.GroupMappings)
+	if err != nil {
+		return nil, fmt.Errorf("scopes_file %s: %w", cfg.ScopesFile, err)
+	}
+	return table, nil
+}

@@ -1,0 +1,126 @@
+package server
+
+import (
+	"cmp"
+	"io"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"github.com/rs/zerolog"
+
+	"github.com/protected-registry/protected-registry/internal/app"
+	"github.com/protected-registry/protected-registry/internal/buildinfo"
+	"github.com/protected-registry/protected-registry/npm"
+)
+
+// observer writes the access log and the request metrics. Neither has the
+// path, the query or a header, any of which may hold a secret: npm's logout
+// puts the token in the path.
+type observer struct {
+	log       zerolog.Logger
+	requests  *prometheus.CounterVec
+	decisions *prometheus.CounterVec
+	durations *prometheus.HistogramVec
+}
+
+func newObserver(a *app.App) *observer {
+	a.Metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	metrics := promauto.With(a.Metrics)
+	metrics.NewGauge(prometheus.GaugeOpts{
+		Name: "registry_build_info", Help: "Always 1; the label is the release.", ConstLabels: prometheus.Labels{"version": buildinfo.Version()},
+	}).Set(1)
+	metrics.NewGaugeFunc(prometheus.GaugeOpts{Name: "registry_store_up", Help: "1 if the latest poll of the store succeeded, else 0."}, func() float64 {
+		if a.Feed.Failing() {
+			return 0
+		}
+		return 1
+	})
+	return &observer{
+		log: a.Log,
+		requests: metrics.NewCounterVec(prometheus.CounterOpts{
+			Name: "registry_http_requests_total", Help: "Requests, by route and status.",
+		}, []string{"route", "status"}),
+		decisions: metrics.NewCounterVec(prometheus.CounterOpts{
+			Name: "registry_decisions_total", Help: "Requests other than health probes, by decision (allow, deny, error) and reason.",
+		}, []string{"decision", "reason"}),
+		durations: metrics.NewHistogramVec(prometheus.HistogramOpts{
+			Name: "registry_http_request_duration_seconds", Help: "Time to the last byte of the answer, by route.",
+			Buckets: prometheus.ExponentialBuckets(0.00025, 4, 10),
+		}, []string{"route"}),
+	}
+}
+
+// statusClientLeft is nginx's status for a client that went away, which the gateway uses too.
+const statusClientLeft = 499
+
+func decide(e *npm.Error) (decision, reason string) {
+	switch {
+	case e == nil:
+		return "allow", "ok"
+	case e.Status == statusClientLeft:
+		return "allow", "client_left"
+	case e.Status >= http.StatusInternalServerError:
+		return "error", e.Code.Reason()
+	default:
+		return "deny", e.Code.Reason()
+	}
+}
+
+func (o *observer) observe(x *exchange, method string) {
+	rec, took := &x.rec, time.Since(x.began)
+	route, status := cmp.Or(rec.Route, unknownRoute), cmp.Or(x.status, http.StatusOK)
+	if x.status == 0 && rec.Err != nil {
+		status = rec.Err.Status
+	}
+	decision, reason := decide(rec.Err)
+	o.requests.WithLabelValues(route, strconv.Itoa(status)).Inc()
+	o.durations.WithLabelValues(route).Observe(took.Seconds())
+	level := zerolog.InfoLevel
+	if route == healthPath || route == readyPath {
+		level = zerolog.DebugLevel
+	} else {
+		o.decisions.WithLabelValues(decision, reason).Inc()
+	}
+	if decision == "error" {
+		level = zerolog.ErrorLevel
+	}
+	event := o.log.WithLevel(level).Str("request_id", rec.RequestID).Str("client", rec.ClientAddr).Str("method", method).
+		Str("route", route).Int("status", status).Int64("bytes", x.bytes).Int64("duration_us", took.Microseconds()).
+		Str("subject", rec.Subject).Str("package", rec.Package).Str("version", rec.Version).Str("decision", decision)
+	if rec.Err != nil {
+		event.Str("reason", reason).AnErr("cause", rec.Err.Cause)
+	}
+	event.Msg("request")
+}
+
+// recorder notes the status and size of an answer.
+type recorder struct {
+	http.ResponseWriter
+	status int
+	bytes  int64
+}
+
+func (r *recorder) WriteHeader(status int) {
+	r.status = status
+	r.ResponseWriter.WriteHeader(status)
+}
+
+func (r *recorder) Write(p []byte) (int, error) {
+	n, err := r.ResponseWriter.Write(p)
+	r.status, r.bytes = cmp.Or(r.status, http.StatusOK), r.bytes+int64(n)
+	return n, err
+}
+
+// ReadFrom keeps the path to sendfile open.
+func (r *recorder) ReadFrom(src io.Reader) (int64, error) {
+	n, err := io.Copy(r.ResponseWriter, src)
+	r.status, r.bytes = cmp.Or(r.status, http.StatusOK), r.bytes+n
+	return n, err
+}
+
+// Unwrap lets [http.ResponseController] set deadlines.
+func (r *recorder) Unwrap() http.ResponseWriter { return r.ResponseWriter }

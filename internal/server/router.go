@@ -1,0 +1,85 @@
+package server
+
+import (
+	"errors"
+	"net"
+	"net/http"
+	"net/netip"
+	"strings"
+
+	"github.com/labstack/echo/v4"
+
+	"github.com/protected-registry/protected-registry/internal/api"
+	"github.com/protected-registry/protected-registry/internal/app"
+	"github.com/protected-registry/protected-registry/internal/audit"
+	"github.com/protected-registry/protected-registry/npm"
+	"github.com/protected-registry/protected-registry/proxy"
+)
+
+const (
+	healthPath = "/healthz"
+	readyPath  = "/readyz"
+	// unknownRoute stands in logs and metrics for a path that has no route, since the path may hold anything.
+	unknownRoute = "unknown"
+)
+
+// newRouter returns every route but the gateway's. base is the public URL's path.
+func newRouter(a *app.App, base string) *echo.Echo {
+	e := echo.New()
+	trustProxies(e, a.Config.TrustedProxies)
+	e.HTTPErrorHandler = writeError
+	e.Use(func(next echo.HandlerFunc) echo.HandlerFunc {
+		return func(c echo.Context) error {
+			rec := audit.Request(c.Request().Context())
+			if rec.Route = strings.TrimPrefix(c.Path(), base); rec.Route == "" {
+				rec.Route = unknownRoute
+			}
+			if c.Request().Method == http.MethodOptions {
+				return echo.ErrNotFound
+			}
+			return next(c)
+		}
+	})
+	for _, prefix := range []string{"", base} {
+		probe(e, prefix+healthPath, func() error { return nil })
+		// Ready means able to decide. It leaves Nexus out: while that is down we
+		// still serve from the caches, and say why when we cannot.
+		probe(e, prefix+readyPath, a.Feed.Check)
+	}
+	api.Register(e.Group(base), a)
+	return e
+}
+
+func probe(e *echo.Echo, path string, check func() error) {
+	e.Match([]string{http.MethodGet, http.MethodHead}, path, func(c echo.Context) error {
+		if err := check(); err != nil {
+			return err
+		}
+		return c.JSONBlob(http.StatusOK, []byte(`{"status":"ok"}`+"\n"))
+	})
+}
+
+// trustProxies believes forwarding headers from the listed proxies and from no one else.
+func trustProxies(e *echo.Echo, proxies []netip.Prefix) {
+	if len(proxies) == 0 {
+		e.IPExtractor, e.SchemeExtractor = echo.ExtractIPDirect(), echo.ExtractSchemeDirect()
+		return
+	}
+	trust := []echo.TrustOption{echo.TrustLoopback(false), echo.TrustLinkLocal(false), echo.TrustPrivateNet(false)}
+	for _, p := range proxies {
+		trust = append(trust, echo.TrustIPRange(&net.IPNet{IP: p.Addr().AsSlice(), Mask: net.CIDRMask(p.Bits(), p.Addr().BitLen())}))
+	}
+	e.IPExtractor, e.SchemeExtractor = echo.ExtractIPFromXFFHeader(trust...), echo.ExtractSchemeFromHeaders(trust...)
+}
+
+func writeError(err error, c echo.Context) {
+	rec := audit.Request(c.Request().Context())
+	if errors.Is(err, echo.ErrNotFound) || errors.Is(err, echo.ErrMethodNotAllowed) {
+		rec.Route, err = unknownRoute, npm.Errorf(npm.NotFound, "There is no such route; check the method and the path against /v1/openapi.json.")
+	}
+	if c.Response().Committed {
+		rec.Err = npm.AsError(err)
+		panic(http.ErrAbortHandler)
+	}
+	proxy.WriteError(c.Response(), rec, err)
+}
