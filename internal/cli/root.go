@@ -13,9 +13,6 @@ import (
 	"github.com/protected-registry/protected-registry/internal/buildinfo"
 )
 
-// operatorCommands run the server, or beside it.
-var operatorCommands = []func() *cobra.Command{newServeCommand, newHealthcheckCommand, newVersionCommand}
-
 // Main runs the command line of this process, and returns its exit code.
 func Main() int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)

@@ -1,0 +1,6 @@
+package cli
+
+import "github.com/spf13/cobra"
+
+// operatorCommands run the server, or beside it.
+var operatorCommands = []func() *cobra.Command{newServeCommand, newHealthcheckCommand, newVersionCommand}
