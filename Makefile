@@ -8,7 +8,7 @@ CLIENTS := test/clients/node_modules/.installed
 LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)
 
-.PHONY: build test clients lint fuzz
+.PHONY: build test clients lint linter fuzz
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/ ./cmd/protected-registry
@@ -23,6 +23,8 @@ clients:
 
 lint: $(LINT)
 	$(LINT) run $(PACKAGES)
+
+linter: $(LINT)
 
 $(LINT):
 	GOBIN="$(CURDIR)/bin" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
