@@ -14,7 +14,7 @@ import (
 // Digest is the checksum of a tarball. Digests are comparable with ==.
 type Digest struct {
 	algorithm crypto.Hash
-	sum       string
+	text      string // in dist.integrity's form
 }
 
 // algorithms is in order of strength.
@@ -34,31 +34,34 @@ func ParseDigest(integrity, shasum string) Digest {
 			}
 			text, _, _ = strings.Cut(text, "?")
 			if sum, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(text, "=")); err == nil && len(sum) == a.hash.Size() {
-				return Digest{a.hash, string(sum)}
+				return newDigest(a.hash, sum)
 			}
 		}
 	}
 	if sum, err := hex.DecodeString(shasum); err == nil && len(sum) == crypto.SHA1.Size() {
-		return Digest{crypto.SHA1, string(sum)}
+		return newDigest(crypto.SHA1, sum)
 	}
 	return Digest{}
 }
 
 // IsZero reports whether d is no checksum.
-func (d Digest) IsZero() bool { return d.sum == "" }
+func (d Digest) IsZero() bool { return d.text == "" }
 
 // NewHash returns a hash of d's algorithm. d may not be zero.
 func (d Digest) NewHash() hash.Hash { return d.algorithm.New() }
 
 // Matches reports whether what was written to h has this digest.
-func (d Digest) Matches(h hash.Hash) bool { return string(h.Sum(nil)) == d.sum }
+func (d Digest) Matches(h hash.Hash) bool { return newDigest(d.algorithm, h.Sum(nil)) == d }
 
 // String returns d as dist.integrity writes it, or "" if d is zero.
-func (d Digest) String() string {
+func (d Digest) String() string { return d.text }
+
+func newDigest(algorithm crypto.Hash, sum []byte) Digest {
 	for _, a := range algorithms {
-		if a.hash == d.algorithm {
-			return a.prefix + base64.StdEncoding.EncodeToString([]byte(d.sum))
+		if a.hash == algorithm {
+			text := append(make([]byte, 0, 128), a.prefix...)
+			return Digest{algorithm, string(base64.StdEncoding.AppendEncode(text, sum))}
 		}
 	}
-	return ""
+	return Digest{}
 }

@@ -11,7 +11,10 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 )
 
-const maxBodyDepth = 256
+const (
+	maxBodyDepth = 256
+	dataDepth    = 3 // of _attachments.*.data
+)
 
 // diverter copies a JSON text into memory, except for the string at
 // _attachments.*.data, which it decodes into a writer and replaces with "".
@@ -30,9 +33,9 @@ type diverter struct {
 func (d *diverter) run() error {
 	var (
 		depth    int
-		keys     [4]string // by depth, the name of the member being read
-		last     int       // where in kept the latest string starts
-		previous byte      // the latest byte outside a string that is not white space
+		keys     = map[int]string{} // by depth, the name of the member being read
+		last     int                // where in kept the latest string starts
+		previous byte               // the latest byte outside a string that is not white space
 	)
 	for {
 		c, err := d.in.ReadByte()
@@ -51,19 +54,17 @@ func (d *diverter) run() error {
 			if depth++; depth > maxBodyDepth {
 				return Errorf(InvalidRequest, "The request body is nested more than %d deep; simplify package.json.", maxBodyDepth)
 			}
-			if depth < len(keys) {
-				keys[depth] = ""
-			}
+			delete(keys, depth)
 		case '}', ']':
 			depth = max(depth-1, 0)
 		case ':':
-			if previous == '"' && depth < len(keys) {
+			if previous == '"' && depth <= dataDepth {
 				key, _ := jsontext.AppendUnquote(nil, bytes.TrimRight(d.kept[last:len(d.kept)-1], " \t\r\n"))
 				keys[depth] = string(key)
 			}
 		case '"':
 			last = len(d.kept) - 1
-			if previous == ':' && depth == 3 && keys[1] == "_attachments" && keys[3] == "data" {
+			if previous == ':' && depth == dataDepth && keys[1] == "_attachments" && keys[dataDepth] == "data" {
 				err = d.divertString()
 			} else {
 				err = d.keepString()

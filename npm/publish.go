@@ -170,7 +170,7 @@ func (p *Publication) checkTarball(attachments map[string]attachment, sha1, sha5
 			return err
 		}
 	}
-	weak, strong := Digest{crypto.SHA1, string(sha1.Sum(nil))}, Digest{crypto.SHA512, string(sha512.Sum(nil))}
+	weak, strong := newDigest(crypto.SHA1, sha1.Sum(nil)), newDigest(crypto.SHA512, sha512.Sum(nil))
 	actual := dist{Integrity: strong.String(), Shasum: hex.EncodeToString(sha1.Sum(nil))}
 	if said.Shasum != "" && ParseDigest("", said.Shasum) != weak {
 		return disagree("dist.shasum", said.Shasum, actual.Shasum)

@@ -17,13 +17,8 @@ import (
 // after 15 minutes without an attempt. The last pause outlasts that.
 var pauses = [...]time.Duration{5 * time.Second, time.Minute, 15*time.Minute + 10*time.Second}
 
-const (
-	// proofLifetime is how long one accepted request lets others go at once.
-	proofLifetime = 5 * time.Second
-	// probePatience is how long requests wait behind one that tests the password.
-	// A rejection comes quickly, so a probe this slow is probably a slow package.
-	probePatience = 2 * time.Second
-)
+// proofLifetime is how long one accepted request lets others go at once.
+const proofLifetime = 5 * time.Second
 
 // account keeps a wrong password from locking upstream's service account.
 // Unless the password was accepted a moment ago, one request goes ahead and
@@ -31,6 +26,7 @@ const (
 type account struct {
 	anonymous bool // has no attempts to lose
 	now       func() time.Time
+	patience  *patience
 	log       zerolog.Logger
 	rejected  prometheus.Gauge
 
@@ -56,7 +52,7 @@ func (a *account) begin(ctx context.Context) (attempt, error) {
 		if ahead == nil {
 			return at, err
 		}
-		if !await(ctx, ahead, probePatience) {
+		if !await(ctx, ahead, a.patience.probe) {
 			overdue = ahead
 		}
 	}

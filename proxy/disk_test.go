@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/protected-registry/protected-registry/internal/standin"
+	"github.com/protected-registry/protected-registry/internal/testkit"
 )
 
 // large is a size that is served from its file each time.
@@ -103,6 +104,31 @@ func TestADamagedFileIsFetchedAgain(t *testing.T) {
 			r.upstreamSaw()
 		})
 	}
+}
+
+func TestASmallTarballIsServedFromMemory(t *testing.T) {
+	r := newRig(t, withDiskCache(t, 8<<20))
+	r.get("customer", tarballOne).is("200")
+	r.get("customer", tarballOne).is("200")
+	must(t, os.RemoveAll(r.options.Cache.TarballDir))
+	r.get("customer", tarballOne).holds(samples[0].Tarball())
+	r.get("lts", tarballOne).is(notEntitled)
+	r.upstreamSaw(getA, "GET "+tarballOne)
+	r.counted(3)
+}
+
+func TestASlowFillHoldsUpNoClient(t *testing.T) {
+	r := newRig(t, withDiskCache(t, 8<<20))
+	path, data := r.addLarge("1.5.0", large)
+	r.failWhen(forTarballs, partly(data[:large/2], hang))
+	conn := r.dial("GET "+path, "\r\n")
+	testkit.Eventually(t, "half of the fill", func() bool { _, size := r.cachedFiles(); return size == large/2 })
+	must(t, conn.Close())
+	r.settle()
+	r.recover()
+	r.gateway.SetPatience(time.Millisecond)
+	r.get("customer", path).holds(data)
+	r.counted(1)
 }
 
 type writerFunc func([]byte) (int, error)

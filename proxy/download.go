@@ -25,7 +25,8 @@ func (x *exchange) tarball(ctx context.Context) error {
 		return err
 	}
 	x.rec.Version = t.Release.Version.String()
-	d := download{exchange: x, ref: a.ref(t), metered: !a.public}
+	d := download{exchange: *x, ref: a.ref(t), metered: !a.public}
+	defer func() { x.answering = d.answering }()
 	if !t.Digest.IsZero() {
 		if d.etag = `"` + t.Digest.String() + `"`; x.clientHas(d.etag) {
 			d.begin(http.StatusNotModified, -1)
@@ -37,10 +38,10 @@ func (x *exchange) tarball(ctx context.Context) error {
 
 // download is an allowed request for a tarball.
 type download struct {
-	*exchange
-	ref     tarballRef
-	metered bool
-	etag    string
+	exchange // a copy, because a pointer would move every request's to the heap
+	ref      tarballRef
+	metered  bool
+	etag     string
 }
 
 func (d *download) serve(ctx context.Context) (err error) {

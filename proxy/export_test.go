@@ -3,7 +3,11 @@ package proxy
 import (
 	"io"
 	"os"
+	"time"
 )
 
 // WriteCacheThrough lets a test stand between the tarball cache and its files. Call it before any request.
 func (g *Gateway) WriteCacheThrough(sink func(*os.File) io.Writer) { g.tarballs.disk.sink = sink }
+
+// SetPatience sets how long requests wait for one another. Call it while none is being handled.
+func (g *Gateway) SetPatience(d time.Duration) { g.patience = patience{d, d, d} }

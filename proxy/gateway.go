@@ -32,6 +32,7 @@ type Gateway struct {
 	tarballs *tarballs
 	writes   packageLocks
 	tasks    *tasks
+	patience patience
 	metrics  *metrics
 }
 
@@ -43,6 +44,7 @@ func New(opts Options) (*Gateway, error) {
 	g := &Gateway{
 		opts: opts, registryURL: directory(opts.PublicURL), prefix: strings.TrimSuffix(opts.PublicURL.Path, "/") + "/",
 		transport: newTransport(), tasks: newTasks(), metrics: newMetrics(),
+		patience: patience{probe: 2 * time.Second, stale: 2 * time.Second, fill: 5 * time.Second},
 	}
 	if err := g.start(); err != nil {
 		g.Close()
@@ -160,7 +162,7 @@ func (g *Gateway) OpenTarball(ctx context.Context, name npm.Name, v npm.Version)
 			return nil, err
 		}
 	}
-	return c.reader(), nil
+	return g.tarballs.verify(c.reader(), ref, true), nil
 }
 
 func (g *Gateway) unrestricted(name npm.Name) access {

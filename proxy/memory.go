@@ -7,7 +7,7 @@ import (
 	"github.com/dgraph-io/ristretto/v2"
 )
 
-// memory is the budget for packuments. Its keys are hashes, so each value
+// memory is the budget for packuments and small tarballs. Its keys are hashes, so each value
 // carries its full key for the caller to check.
 type memory struct {
 	open  sync.RWMutex // ristretto may not be used while it closes

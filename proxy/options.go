@@ -36,7 +36,7 @@ type Options struct {
 	Now func() time.Time
 }
 
-// Upstream is an npm repository and how long its answers are trusted.
+// Upstream is an npm repository and how long its answers are trusted. A TTL of zero means not at all.
 type Upstream struct {
 	// URL ends in "/".
 	URL                *url.URL
@@ -62,7 +62,8 @@ type PublicUpstream struct {
 
 // Cache sets the budgets of the gateway's caches.
 type Cache struct {
-	// MemoryBytes is shared by packuments and their rendered views. Default: 256 MiB.
+	// MemoryBytes is shared by packuments, their rendered views and small
+	// cached tarballs. Default: 256 MiB.
 	MemoryBytes int64
 	// TarballDir holds cached tarballs, up to TarballBytes. Without either, none is cached.
 	TarballDir   string
@@ -75,7 +76,7 @@ type Limits struct {
 	PublishBytes int64
 	// PackumentBytes bounds a packument, from upstream or written back. Default: 256 MiB.
 	PackumentBytes int64
-	// ClientIdle is how long a client may send or take nothing in the middle
-	// of a body. Default: 60 s.
+	// ClientIdle is how long a client may send nothing of its body, or need
+	// for 512 KiB of ours. Default: 60 s.
 	ClientIdle time.Duration
 }

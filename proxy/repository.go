@@ -68,7 +68,7 @@ func (g *Gateway) newRepository(label string, u Upstream) *repository {
 		r.authorization = "Basic " + base64.StdEncoding.EncodeToString([]byte(u.Username+":"+u.Password))
 	}
 	r.account = &account{
-		anonymous: r.authorization == "", now: g.opts.Now,
+		anonymous: r.authorization == "", now: g.opts.Now, patience: &g.patience,
 		log:      g.opts.Log.With().Str("upstream", label).Logger(),
 		rejected: g.metrics.authRejected.WithLabelValues(label),
 	}
@@ -118,11 +118,11 @@ func tarballPath(name npm.Name, file string) string {
 // send makes one attempt. Unless it fails, the caller closes the body, whose
 // Read fails with an [*npm.Error] if upstream stalls or breaks off.
 func (r *repository) send(ctx context.Context, c call) (*http.Response, error) {
-	patience := r.timeout
+	timeout := r.timeout
 	if c.kind == kindWrite {
-		patience *= 4 // Nexus stores a large tarball before it answers
+		timeout *= 4 // Nexus stores a large tarball before it answers
 	}
-	dog := newWatchdog(ctx, r, patience)
+	dog := newWatchdog(ctx, r, timeout)
 	resp, err := r.exchange(dog, c)
 	if err != nil {
 		dog.stop()

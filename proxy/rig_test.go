@@ -124,6 +124,7 @@ func (r *rig) start() {
 		r.tb.Fatal(err)
 	}
 	r.gateway = g
+	g.SetPatience(testkit.Patience)
 	r.server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 		rec := proxy.Record{RequestID: "request-1"}
 		r.active.Add(1)

@@ -19,8 +19,6 @@ const (
 	// askInterval is the least time between two requests for a package that
 	// are made out of turn: for a missing version, or after a failure.
 	askInterval = time.Second
-	// stalePatience is how long a fetch is waited for while a stale copy would do.
-	stalePatience = 2 * time.Second
 
 	// Nexus on OrientDB keeps a packument's ETag after a publish, and so answers
 	// 304 wrongly. A conditional request is made only where it saves much, and
@@ -38,6 +36,7 @@ type source struct {
 	now                        func() time.Time
 	log                        zerolog.Logger
 	memory                     *memory
+	patience                   *patience
 	seed                       maphash.Seed
 	tasks                      *tasks
 	metrics                    *metrics
@@ -69,7 +68,7 @@ type flight struct {
 func (g *Gateway) newSource(repo *repository, u Upstream) *source {
 	return &source{
 		repo: repo, ttl: u.MetadataTTL, staleTTL: u.StaleTTL, notFoundTTL: u.NotFoundTTL,
-		now: g.opts.Now, log: g.opts.Log.With().Str("upstream", repo.label).Logger(),
+		now: g.opts.Now, patience: &g.patience, log: g.opts.Log.With().Str("upstream", repo.label).Logger(),
 		memory: g.memory, seed: maphash.MakeSeed(), tasks: g.tasks, metrics: g.metrics,
 		flights: map[npm.Name]*flight{},
 	}
@@ -135,7 +134,7 @@ func (s *source) renew(ctx context.Context, name npm.Name) (_ *holding, stale bo
 	}
 	s.mu.Unlock()
 
-	if f != nil && h.mayBeStale(now) && await(ctx, f.done, stalePatience-time.Since(f.started)) && f.err == nil {
+	if f != nil && h.mayBeStale(now) && await(ctx, f.done, s.patience.stale-time.Since(f.started)) && f.err == nil {
 		return f.holding, false, nil
 	}
 	if f == nil || h.mayBeStale(s.now()) {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"crypto/sha256"
+	"encoding/binary"
 	"errors"
 	"io"
 	"net/http"
@@ -19,8 +20,8 @@ import (
 )
 
 const (
-	// fillPatience is how long a client waits for the cache before it gets a stream of its own.
-	fillPatience = 5 * time.Second
+	// Up to hotBytes, opening a file costs more than copying it, so it is kept in memory too.
+	hotBytes = 128 << 10
 	// diskRest is how long nothing is written after a write has failed.
 	diskRest = 10 * time.Second
 )
@@ -35,6 +36,8 @@ type tarballRef struct {
 // tarballKey addresses content within one package. The digest alone would not
 // do: whoever writes a packument can claim the digest of someone else's tarball.
 type tarballKey [sha256.Size]byte
+
+func (k tarballKey) hash() uint64 { return binary.LittleEndian.Uint64(k[:]) }
 
 func (r tarballRef) key() tarballKey {
 	b := make([]byte, 0, 256)
@@ -74,7 +77,9 @@ type tarballs struct {
 	disk         *disk // nil if nothing is cached
 	fingerprints *lru.Cache[tarballKey, fingerprint]
 	oversize     *lru.Cache[tarballKey, struct{}]
+	memory       *memory
 	tasks        *tasks
+	patience     *patience
 	metrics      *metrics
 	log          zerolog.Logger
 	now          func() time.Time
@@ -92,7 +97,10 @@ type fill struct {
 }
 
 func (g *Gateway) newTarballs() (t *tarballs, err error) {
-	t = &tarballs{tasks: g.tasks, metrics: g.metrics, log: g.opts.Log, now: g.opts.Now, fills: map[tarballKey]*fill{}}
+	t = &tarballs{
+		memory: g.memory, tasks: g.tasks, patience: &g.patience, metrics: g.metrics,
+		log: g.opts.Log, now: g.opts.Now, fills: map[tarballKey]*fill{},
+	}
 	if t.fingerprints, err = lru.New[tarballKey, fingerprint](8192); err != nil {
 		return nil, err
 	}
@@ -113,15 +121,38 @@ func (t *tarballs) cached(ref tarballRef) *content {
 	if !t.cacheable(ref) {
 		return nil
 	}
-	c := t.disk.open(ref.key(), ref.Digest)
+	key := ref.key()
+	if hot, ok := t.memory.get(key.hash()).(*hotTarball); ok && hot.key == key {
+		t.disk.use(key)
+		t.metrics.tarballs.count(true)
+		return &hot.content
+	}
+	c := t.disk.open(key, ref.Digest)
 	t.metrics.tarballs.count(c != nil)
+	if c != nil && c.size <= hotBytes {
+		t.warm(key, c, ref.Digest)
+	}
 	return c
+}
+
+// hotTarball is a small tarball in memory.
+type hotTarball struct {
+	key tarballKey
+	content
+}
+
+func (t *tarballs) warm(key tarballKey, c *content, digest npm.Digest) {
+	data, h := make([]byte, c.size), digest.NewHash()
+	n, _ := c.file.ReadAt(data, 0) // a short read fails the digest
+	if h.Write(data[:n]); digest.Matches(h) {
+		t.memory.put(key.hash(), &hotTarball{key, content{size: c.size, bytes: data}}, c.size+256)
+	}
 }
 
 // fetch gets a tarball from upstream, by way of the cache if that is possible and quick.
 func (t *tarballs) fetch(ctx context.Context, ref tarballRef) (*content, error) {
 	if t.cacheable(ref) {
-		if f := t.join(ref); f != nil && await(ctx, f.done, fillPatience-time.Since(f.started)) && f.err != nil {
+		if f := t.join(ref); f != nil && await(ctx, f.done, t.patience.fill-time.Since(f.started)) && f.err != nil {
 			return nil, f.err
 		}
 		if c := t.disk.open(ref.key(), ref.Digest); c != nil {

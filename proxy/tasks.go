@@ -12,7 +12,7 @@ import (
 // tasks runs the fetches that several requests wait for, and that must
 // therefore outlive the request that started them.
 type tasks struct {
-	ctx     context.Context //nolint:containedctx // The gateway's lifetime.
+	ctx     context.Context // ends with the gateway
 	cancel  context.CancelFunc
 	mu      sync.Mutex // orders start and stop
 	running sync.WaitGroup
@@ -20,7 +20,7 @@ type tasks struct {
 
 func newTasks() *tasks {
 	t := &tasks{}
-	t.ctx, t.cancel = context.WithCancel(context.Background()) //nolint:gosec // stop calls it.
+	t.ctx, t.cancel = context.WithCancel(context.Background())
 	return t
 }
 
@@ -47,9 +47,20 @@ func errClosing() *npm.Error {
 	return e
 }
 
-// await waits until done is closed, which it reports, or until patience has passed or ctx has ended.
-func await(ctx context.Context, done <-chan struct{}, patience time.Duration) bool {
-	timer := time.NewTimer(patience)
+// patience is how long a request waits for another's fetch when it has an alternative.
+type patience struct {
+	// probe is the wait behind a request that tests the password. A rejection
+	// comes quickly, so a probe this slow is probably a slow package.
+	probe time.Duration
+	// stale is the wait for a packument while a stale copy would do.
+	stale time.Duration
+	// fill is the wait for the tarball cache, after which a client gets a stream of its own.
+	fill time.Duration
+}
+
+// await waits until done is closed, which it reports, or until limit has passed or ctx has ended.
+func await(ctx context.Context, done <-chan struct{}, limit time.Duration) bool {
+	timer := time.NewTimer(limit)
 	defer timer.Stop()
 	select {
 	case <-done:

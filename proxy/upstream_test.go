@@ -233,7 +233,19 @@ func TestStalePackumentsBridgeAnOutage(t *testing.T) {
 
 	r.advance(metadataTTL)
 	r.failWhen(always, hang)
+	r.settle()
+	r.gateway.SetPatience(time.Millisecond)
 	r.get("customer", "@acme/a").is("200")
+}
+
+func TestOneSlowPackageHoldsUpNoOther(t *testing.T) {
+	r := newRig(t)
+	r.gateway.SetPatience(time.Millisecond)
+	r.failWhen(func(req *http.Request) bool { return strings.HasSuffix(req.URL.Path, "@acme/a") }, hang)
+	conn := r.dial(getA, "\r\n")
+	defer conn.Close()
+	testkit.Eventually(t, "the slow request", func() bool { return len(r.nexus.Requests()) == 1 })
+	r.get("customer", "foo").is("200")
 }
 
 func TestARejectedAccountIsNotLocked(t *testing.T) {

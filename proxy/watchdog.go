@@ -16,18 +16,18 @@ var errStalled = errors.New("upstream timed out")
 // watchdog cancels an upstream request that makes no progress. It does not
 // run while we are the slow side, and puts no bound on the whole transfer.
 type watchdog struct {
-	ctx      context.Context //nolint:containedctx // That of the one request it watches.
-	cancel   context.CancelCauseFunc
-	repo     *repository
-	patience time.Duration
-	timer    *time.Timer
-	body     io.ReadCloser
+	ctx     context.Context // that of the one request it watches
+	cancel  context.CancelCauseFunc
+	repo    *repository
+	timeout time.Duration
+	timer   *time.Timer
+	body    io.ReadCloser
 }
 
-func newWatchdog(ctx context.Context, repo *repository, patience time.Duration) *watchdog {
-	w := &watchdog{repo: repo, patience: patience}
+func newWatchdog(ctx context.Context, repo *repository, timeout time.Duration) *watchdog {
+	w := &watchdog{repo: repo, timeout: timeout}
 	w.ctx, w.cancel = context.WithCancelCause(ctx)
-	w.timer = time.AfterFunc(patience, func() { w.cancel(errStalled) })
+	w.timer = time.AfterFunc(timeout, func() { w.cancel(errStalled) })
 	return w
 }
 
@@ -65,7 +65,7 @@ func (w *watchdog) watch(body io.ReadCloser) io.ReadCloser {
 }
 
 func (w *watchdog) Read(p []byte) (int, error) {
-	w.timer.Reset(w.patience)
+	w.timer.Reset(w.timeout)
 	n, err := w.body.Read(p)
 	w.timer.Stop()
 	if err != nil && !errors.Is(err, io.EOF) {
@@ -82,7 +82,7 @@ func (w *watchdog) Close() error {
 // feed returns a request body whose progress resets the watchdog.
 func (w *watchdog) feed(body io.Reader) io.ReadCloser {
 	return io.NopCloser(readerFunc(func(p []byte) (int, error) {
-		w.timer.Reset(w.patience)
+		w.timer.Reset(w.timeout)
 		return body.Read(p)
 	}))
 }
