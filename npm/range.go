@@ -37,7 +37,7 @@ var (
 	buildPattern   = regexp.MustCompile(`([0-9A-Za-z*-])\+[0-9A-Za-z-]+(\.[0-9A-Za-z-]+)*`)
 	operatorGap    = regexp.MustCompile(`(^| )([<>]=?|=|~>?|\^) `)
 	termPattern    = regexp.MustCompile(`^([<>]=?|=|~>?|\^)?(.*)$`)
-	partialPattern = regexp.MustCompile(`^([v=]*)(0|[1-9]\d*|[xX*])(?:\.(0|[1-9]\d*|[xX*])(?:\.(0|[1-9]\d*|[xX*])(?:-(.+))?)?)?$`)
+	partialPattern = regexp.MustCompile(`^([v=]*)(0|[1-9]\d*|[xX*])(?:\.(0|[1-9]\d*|[xX*])(?:\.(0|[1-9]\d*|[xX*])(?:-([^+]+))?)?)?$`)
 )
 
 // ParseRange checks a range.

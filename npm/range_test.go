@@ -55,6 +55,8 @@ var rangeTable = []struct{ text, accepts string }{
 }
 
 var (
+	// npm tolerates a second "+", which is a slip in any version.
+	rangesDamaged      = []string{"=1.10.10-1+buil+d.5", "1.0.0+a+b"}
 	rangesInvalidInNpm = []string{">=1.4.0, <1.5.0", "1.4.2, 1.4.3", "!=1.4.2", "=>1.4.0", "01.4.2", "latest", "≥1.4.0", "1.0.0 – 1.4.0", "1.2.3.4",
 		"1\u0085", "<= +10 2.2.2", "~ +v2.0.10 >=1", "1.1.10-0 +-  - 0.0"}
 	rangesOfEverything = []string{"", " ", "||", "1.4.2 ||"}
@@ -88,7 +90,7 @@ func TestRangesMeanWhatTheyMeanToNpm(t *testing.T) {
 }
 
 func TestRefusedRangesAllowNothing(t *testing.T) {
-	for _, text := range slices.Concat(rangesInvalidInNpm, rangesOfEverything, []string{strings.Repeat("1 ", 3000), "^9007199254740991.0.0"}) {
+	for _, text := range slices.Concat(rangesDamaged, rangesInvalidInNpm, rangesOfEverything, []string{strings.Repeat("1 ", 3000), "^9007199254740991.0.0"}) {
 		r, err := npm.ParseRange(text)
 		if _, ok := errors.AsType[*npm.SyntaxError](err); !ok {
 			t.Errorf("ParseRange(%.40q) = %v, want a SyntaxError", text, err)
@@ -103,7 +105,7 @@ func FuzzRange(f *testing.F) {
 	for _, tc := range rangeTable {
 		f.Add(tc.text, "1.4.0-beta.2")
 	}
-	for _, text := range slices.Concat(rangesInvalidInNpm, rangesOfEverything) {
+	for _, text := range slices.Concat(rangesDamaged, rangesInvalidInNpm, rangesOfEverything) {
 		f.Add(text, "1.4.2")
 	}
 	f.Fuzz(func(t *testing.T, text, versionText string) {
