@@ -3,4 +3,4 @@ package cli
 import "github.com/spf13/cobra"
 
 // operatorCommands run the server, or beside it.
-var operatorCommands = []func() *cobra.Command{newServeCommand, newHealthcheckCommand, newVersionCommand}
+var operatorCommands = []func() *cobra.Command{newServeCommand, newDemoCommand, newHealthcheckCommand, newVersionCommand}
