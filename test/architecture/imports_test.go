@@ -40,7 +40,7 @@ func violation(dir, target string) string {
 		return "its directory has no place in the order of imports"
 	case isOwn && ownTop != top && !slices.Contains(mayImport[top], ownTop):
 		return "imports point one way"
-	case !forTests && within(target, "testing", module+"internal/testkit"):
+	case !forTests && (target == "testing" || within(target, module+"internal/testkit")):
 		return "test code stays out of the binary"
 	case top != "claims" && within(target, "github.com/lestrrat-go"):
 		return "jwx is confined to claims, so that it can be replaced"
