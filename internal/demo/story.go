@@ -27,8 +27,8 @@ type story struct {
 
 func (s *story) tell(ctx context.Context) error {
 	s.heading("Protected Registry demo")
-	s.say("The registry is running at %s, in front of a stand-in for Nexus.", s.url)
-	s.say("The stand-in holds one sample package, %s: %s.", packageName, strings.Join(sampleVersions, ", "))
+	s.say("Running at %s, in front of a stand-in for Nexus.", s.url)
+	s.say("It has one sample package, %s: %s.", packageName, strings.Join(sampleVersions, ", "))
 	if s.npm == "" {
 		s.say("npm is not installed here, so the demo sends the requests that npm would.")
 	}
