@@ -28,7 +28,7 @@ type Grant struct {
 	PackageVersion  *string    `json:"package_version,omitzero"`
 	AllowedVersions List       `json:"allowed_versions,omitzero"`
 	AllowedDistTags List       `json:"allowed_dist_tags,omitzero"`
-	ReleasedBefore  *time.Time `json:"released_before,omitzero"`
+	ReleasedBefore  *time.Time `json:"released_before,omitempty"`
 	AllowedActions  []Action   `json:"allowed_actions,omitzero"`
 	// EntitlementSnapshotID is for audit only.
 	EntitlementSnapshotID string `json:"entitlement_snapshot_id,omitempty"`

@@ -132,9 +132,7 @@ func untyped(n *yaml.Node, depth int) (any, error) {
 			if err != nil {
 				return nil, err
 			}
-			if value != nil {
-				section[key] = value
-			}
+			section[key] = value // nil too, so that a misspelt key is noticed
 		}
 		return section, nil
 	case n.Tag == "!!null" || n.Value == "":
