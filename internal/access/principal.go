@@ -30,7 +30,9 @@ func Admin() *Principal {
 }
 
 // Has reports whether p has a scope.
-func (p *Principal) Has(scope Scope) bool { return slices.Contains(p.Scopes, scope) }
+func (p *Principal) Has(scope Scope) bool {
+	return scope == SignedIn || slices.Contains(p.Scopes, scope)
+}
 
 // Need refuses unless p has a scope. Nobody has the empty one.
 func (p *Principal) Need(scope Scope) error {

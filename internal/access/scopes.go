@@ -32,6 +32,9 @@ const (
 	RegistryTokenIssue Scope = "registry.token.issue"
 )
 
+// SignedIn is the rule of a route that any member of staff may call, even with a down-scoped token.
+const SignedIn Scope = "any"
+
 var allScopes = []Scope{
 	PackagesUse, CustomersRead, PlansRead, AuditRead, CustomersWrite, CustomersSupport,
 	EntitlementsWrite, DeliveryWrite, PlansWrite, ACLShare, SystemAdmin, RegistryTokenIssue,

@@ -47,7 +47,7 @@ func serverRoutes(a *app.App) []Route {
 		forCaller("GET /v1/info", Anyone,
 			func(context.Context, none) (Info, error) { return info, nil },
 			"The registry's URL, and how staff sign in"),
-		forStaff("GET /v1/me", access.PackagesUse,
+		forStaff("GET /v1/me", access.SignedIn,
 			func(_ context.Context, p *access.Principal, _ none) (*access.Principal, error) { return p, nil },
 			"The caller's identity, groups and scopes"),
 	}
