@@ -61,6 +61,14 @@ type Server struct {
 // listens. A data race or a panic in it fails the test.
 func StartServer(tb testing.TB, options Options) *Server {
 	tb.Helper()
+	s := newServer(tb, options)
+	tb.Cleanup(func() { s.finish(tb) })
+	s.Start(tb)
+	return s
+}
+
+func newServer(tb testing.TB, options Options) *Server {
+	tb.Helper()
 	dir, transport := tb.TempDir(), &http.Transport{}
 	s := &Server{
 		AdminToken: "admin-" + rand.Text(),
@@ -90,9 +98,6 @@ func StartServer(tb testing.TB, options Options) *Server {
 		s.Settings["listen"], s.Settings["public_url"] = address, scheme+address+options.Path
 	}
 	maps.Copy(s.Settings, options.Settings)
-
-	tb.Cleanup(func() { s.finish(tb) })
-	s.Start(tb)
 	return s
 }
 
