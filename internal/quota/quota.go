@@ -94,13 +94,14 @@ func (s *Service) Check(ctx context.Context, d Download) error {
 	if p.unlimited() {
 		return nil
 	}
-	if earlier, err := s.store.EarlierDownload(ctx, &p.record, p.since); err != nil || earlier != nil {
-		return err
-	}
 	for _, payer := range p.payers {
 		if left, err := s.store.HasQuota(ctx, payer.ID); err != nil || left {
 			return err
 		}
+	}
+	// Asked last, because a parallel retry may have just spent the final download.
+	if earlier, err := s.store.EarlierDownload(ctx, &p.record, p.since); err != nil || earlier != nil {
+		return err
 	}
 	return p.refusal()
 }
