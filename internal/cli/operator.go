@@ -3,4 +3,6 @@ package cli
 import "github.com/spf13/cobra"
 
 // operatorCommands run the server, or beside it.
-var operatorCommands = []func() *cobra.Command{newServeCommand, newDemoCommand, newHealthcheckCommand, newVersionCommand}
+var operatorCommands = []func() *cobra.Command{
+	newServeCommand, newDemoCommand, newDoctorCommand, newKeysCommand, newBackupCommand, newHealthcheckCommand, newVersionCommand,
+}

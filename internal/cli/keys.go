@@ -1,0 +1,140 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"text/tabwriter"
+	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/spf13/cobra"
+
+	"github.com/protected-registry/protected-registry/config"
+	"github.com/protected-registry/protected-registry/internal/signing"
+	"github.com/protected-registry/protected-registry/internal/store"
+)
+
+const (
+	// defaultNotice is many times what a replica takes to learn of a key.
+	defaultNotice = 10 * time.Second
+	// defaultOverlap outlasts the last token of the old key, on a replica whose clock is a little off too.
+	defaultOverlap = config.MaxTokenTTL + time.Minute
+)
+
+func newKeysCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "keys", Short: "List and rotate the keys that sign tokens and bundles", Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
+	cmd.AddCommand(newKeysListCommand(), newKeysRotateCommand())
+	return cmd
+}
+
+func newKeysRotateCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "rotate", Short: "Replace the signing key, with no restart", Args: cobra.NoArgs,
+		Long: "Add a signing key to the store. Every replica publishes it at once and signs with it after the notice.\n" +
+			"Older keys verify tokens until the overlap ends, and bundles for ever. It takes the same settings as serve.",
+		Example: "  protected-registry keys rotate --config registry.yaml\n  protected-registry keys rotate --config registry.yaml --leaked",
+	}
+	load, asJSON := addSettings(cmd), cmd.Flags().Bool("json", false, "print JSON")
+	var rotation signing.Rotation
+	cmd.Flags().DurationVar(&rotation.Notice, "notice", defaultNotice, "how long the new key is published before it signs")
+	cmd.Flags().DurationVar(&rotation.Overlap, "overlap", defaultOverlap, "how long after that the older keys still verify tokens")
+	leaked := cmd.Flags().Bool("leaked", false, "retire the older keys now, which ends every token they signed")
+	cmd.MarkFlagsMutuallyExclusive("leaked", "notice")
+	cmd.MarkFlagsMutuallyExclusive("leaked", "overlap")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if rotation.Notice < 0 || rotation.Overlap < 0 {
+			return errors.New("--notice and --overlap cannot be negative")
+		}
+		if *leaked {
+			rotation = signing.Rotation{}
+		}
+		s, err := openKeyStore(cmd.Context(), load)
+		if err != nil {
+			return err
+		}
+		defer s.Close()
+		done, err := signing.Rotate(cmd.Context(), s, rotation)
+		if err != nil {
+			return err
+		}
+		if *asJSON {
+			return printReportJSON(cmd.OutOrStdout(), done)
+		}
+		text := fmt.Sprintf("Key %s signs from %s.\nOlder keys verify tokens until %s, and bundles for ever.\n",
+			done.KeyID, done.SignsFrom.Format(time.RFC3339), done.OldKeysRetireAt.Format(time.RFC3339))
+		if rotation.Overlap < config.MaxTokenTTL {
+			text += "Their tokens are refused from then on, expired or not. Sessions and install keys are not affected.\n"
+		}
+		_, err = io.WriteString(cmd.OutOrStdout(), text)
+		return err
+	}
+	return cmd
+}
+
+func newKeysListCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "list", Short: "Show every signing key and its state", Args: cobra.NoArgs,
+		Long: "Show every signing key, oldest first. A key is pending, then signing, then verifying (its tokens still pass),\n" +
+			"then retired (it verifies bundles only). It takes the same settings as serve.",
+	}
+	load, asJSON := addSettings(cmd), cmd.Flags().Bool("json", false, "print JSON")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		s, err := openKeyStore(cmd.Context(), load)
+		if err != nil {
+			return err
+		}
+		defer s.Close()
+		keys, err := signing.List(cmd.Context(), s)
+		if err != nil {
+			return err
+		}
+		if *asJSON {
+			return printReportJSON(cmd.OutOrStdout(), map[string][]signing.Info{"items": keys})
+		}
+		table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
+		fmt.Fprintln(table, "KID\tSTATE\tSIGNS FROM\tRETIRES AT")
+		for _, k := range keys {
+			retires := "-"
+			if k.RetiresAt != nil {
+				retires = k.RetiresAt.Format(time.RFC3339)
+			}
+			fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", k.KeyID, k.State, k.SignsFrom.Format(time.RFC3339), retires)
+		}
+		return table.Flush()
+	}
+	return cmd
+}
+
+// openKeyStore opens the store only if it is this release's, since a migration would stop the running servers from restarting.
+func openKeyStore(ctx context.Context, load func() (config.Config, []string, error)) (*store.Store, error) {
+	cfg, _, err := load()
+	if err != nil {
+		return nil, err
+	}
+	s, err := openExistingStore(ctx, cfg)
+	if err != nil {
+		return nil, err
+	}
+	stored, known, err := s.Schema(ctx)
+	if err == nil && stored != known {
+		err = fmt.Errorf("the store's schema is version %d, and this release uses %d; run this command with the server's release", stored, known)
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+func printReportJSON(w io.Writer, value any) error {
+	text, err := json.Marshal(value, jsontext.WithIndent("  "), jsontext.AllowInvalidUTF8(true))
+	if err == nil {
+		_, err = w.Write(append(text, '\n'))
+	}
+	return err
+}

@@ -1,0 +1,112 @@
+package operations
+
+import (
+	"encoding/base64"
+	"net/http"
+	"strings"
+	"testing"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/protected-registry/protected-registry/claims"
+	"github.com/protected-registry/protected-registry/internal/bundle"
+	"github.com/protected-registry/protected-registry/internal/signing"
+	"github.com/protected-registry/protected-registry/internal/testkit"
+	"github.com/protected-registry/protected-registry/npm"
+	"github.com/protected-registry/protected-registry/test/harness"
+)
+
+func keyIDOf(t *testing.T, token string) string {
+	t.Helper()
+	encoded, _, _ := strings.Cut(token, ".")
+	text, err := base64.RawURLEncoding.DecodeString(encoded)
+	must(t, err)
+	var header struct {
+		KeyID string `json:"kid"`
+	}
+	must(t, json.Unmarshal(text, &header))
+	return header.KeyID
+}
+
+func keyStates(t *testing.T, s *harness.Server) (states []signing.State) {
+	t.Helper()
+	var list struct {
+		Items []signing.Info `json:"items"`
+	}
+	beside(t, s, "keys", "list", "--json").decode(&list)
+	for _, k := range list.Items {
+		states = append(states, k.State)
+	}
+	return states
+}
+
+func TestNoInstallFailsAcrossARotation(t *testing.T) {
+	t.Parallel()
+	settings := harness.ReplicaSettings(t)
+	a, upstream, session := startSite(t, settings)
+	b := harness.StartServer(t, harness.Options{Upstream: upstream, Settings: settings})
+	first := a.Mint(t, session, nil).Text("token")
+
+	rotation := make(chan result, 1)
+	go func() { rotation <- beside(t, a, "keys", "rotate", "--notice", "4s", "--json") }()
+	tarball := harness.TarballPath(widgets, "1.0.0")
+	testkit.Eventually(t, "both replicas to sign with a new key", func() bool {
+		renewed := 0
+		for minter, other := range map[*harness.Server]*harness.Server{a: b, b: a} {
+			token := minter.Mint(t, session, nil).Text("token")
+			other.Get(t, widgets, token).OK()
+			other.Get(t, tarball, token).OK()
+			other.Get(t, tarball, first).OK()
+			if keyIDOf(t, token) != keyIDOf(t, first) {
+				renewed++
+			}
+		}
+		return renewed == 2
+	})
+
+	var done signing.Rotated
+	(<-rotation).decode(&done)
+	equal(t, "the new key", keyIDOf(t, b.Mint(t, session, nil).Text("token")), done.KeyID)
+	equal(t, "states", keyStates(t, b), []signing.State{signing.Verifying, signing.Signing})
+	if overlap := done.OldKeysRetireAt.Sub(done.SignsFrom); overlap.Hours() < 1 {
+		t.Errorf("the overlap of %s is shorter than a token may live", overlap)
+	}
+	harness.NewProject(t, testkit.NPM11, b.As(first)).Add(widgets).OK()
+}
+
+func TestARetiredKeyVerifiesBundlesAndNothingElse(t *testing.T) {
+	t.Parallel()
+	s, _, session := startSite(t, nil)
+	s.Admin(t, http.MethodPut, harness.PoliciesRoute, harness.Body{
+		"project_slug": "core", "package_name": widgets, "delivery_group_paths": []string{"/protected-registry/admin"},
+	}).OK()
+	manifest := s.Admin(t, http.MethodPost, "/v1/packages/delivery/bundles", harness.Body{
+		"packages": []harness.Body{{"package_name": widgets, "version": "1.0.0"}},
+	}).Text("manifest")
+	token, installKey := s.Mint(t, session, nil).Text("token"), s.InstallKey(t, session)
+	s.Get(t, widgets, token).OK()
+
+	// A key that is still waiting for its turn has leaked with the rest.
+	beside(t, s, "keys", "rotate", "--notice", "1h").ok()
+	equal(t, "states", keyStates(t, s), []signing.State{signing.Signing, signing.Pending})
+	beside(t, s, "keys", "rotate", "--leaked").ok()
+	equal(t, "states", keyStates(t, s), []signing.State{signing.Retired, signing.Retired, signing.Signing})
+
+	testkit.Eventually(t, "the old token to be refused", func() bool { return s.Get(t, widgets, token).Status != http.StatusOK })
+	s.Get(t, widgets, token).Refused(npm.TokenInvalid)
+	s.Get(t, widgets, manifest).Refused(npm.TokenInvalid)
+	s.Get(t, widgets, installKey).OK()
+	s.Get(t, widgets, s.Mint(t, session, nil).Text("token")).OK()
+
+	for path, want := range map[string]bool{"bundle-jwks.json": true, "jwks.json": false} {
+		keys, err := claims.ParseKeySet(s.Get(t, ".well-known/"+path, "").OK().Body)
+		must(t, err)
+		_, err = bundle.VerifyManifest(t.Context(), manifest, keys)
+		equal(t, path+" verifies the old bundle", err == nil, want)
+	}
+	if table := beside(t, s, "keys", "list").ok(); !strings.Contains(table, keyIDOf(t, token)+"  retired") {
+		t.Errorf("keys list does not show the retired key:\n%s", table)
+	}
+	beside(t, s, "keys", "rotate", "--leaked", "--overlap", "1h").fails("leaked")
+	beside(t, s, "keys", "rotate", "--notice", "-1s").fails("negative")
+}
