@@ -145,7 +145,7 @@ func (p *Provider) Browse(start, sub string) (*url.URL, error) {
 			values.Add(string(input[1]), html.UnescapeString(string(input[2])))
 		}
 		if at, err = at.Parse(html.UnescapeString(string(form[1]))); err == nil {
-			resp, err = browser.PostForm(at.String(), values)
+			resp, err = browser.PostForm(at.String(), values) //nolint:bodyclose // by the next round
 		}
 	}
 	return nil, err
