@@ -24,7 +24,9 @@ type Grant struct {
 	ProjectSlug string  `json:"project_slug,omitempty"`
 	PackageName *string `json:"package_name,omitzero"`
 	// PackageScope decides only when PackageName is absent.
-	PackageScope    string     `json:"package_scope,omitempty"`
+	PackageScope string `json:"package_scope,omitempty"`
+	// PackagePattern, in which * stands for anything, decides only when both of those are absent.
+	PackagePattern  string     `json:"package_pattern,omitempty"`
 	PackageVersion  *string    `json:"package_version,omitzero"`
 	AllowedVersions List       `json:"allowed_versions,omitzero"`
 	AllowedDistTags List       `json:"allowed_dist_tags,omitzero"`

@@ -90,6 +90,13 @@ func NewSigningKey(signer crypto.Signer, chain ...*x509.Certificate) (*SigningKe
 	return k, nil
 }
 
+// WithID returns k under another kid, for verifiers that name keys their own way.
+func (k *SigningKey) WithID(id string) *SigningKey {
+	renamed := *k
+	renamed.public.id = id
+	return &renamed
+}
+
 // Public returns the key that verifies k's signatures.
 func (k *SigningKey) Public() PublicKey { return k.public }
 

@@ -31,18 +31,23 @@ func NewKeySet(keys ...PublicKey) *KeySet { return &KeySet{slices.Clone(keys)} }
 // ParseKeySet reads a JWKS. It leaves out keys that are not for signatures or
 // not of an accepted algorithm, and fails if none remains.
 func ParseKeySet(data []byte) (*KeySet, error) {
+	set, err := parseKeySet(data)
+	if err == nil && len(set.keys) == 0 {
+		return nil, errors.New("the JWKS has no RS256, ES256 or EdDSA signature key")
+	}
+	return set, err
+}
+
+func parseKeySet(data []byte) (*KeySet, error) {
 	var doc jwks
-	if err := json.Unmarshal(data, &doc); err != nil {
-		return nil, fmt.Errorf("not a JWKS: %w", err)
+	if err := json.Unmarshal(data, &doc); err != nil || doc.Keys == nil {
+		return nil, errors.Join(errors.New("not a JWKS"), err)
 	}
 	set := &KeySet{}
 	for _, raw := range doc.Keys {
 		if key, ok := parseJWK(raw); ok {
 			set.keys = append(set.keys, key)
 		}
-	}
-	if len(set.keys) == 0 {
-		return nil, errors.New("the JWKS has no RS256, ES256 or EdDSA signature key")
 	}
 	return set, nil
 }

@@ -111,7 +111,7 @@ func (r *RemoteKeys) load(ctx context.Context) error {
 	next := &fetchedKeys{raw: raw, at: r.now()}
 	if last := r.good.Load(); last != nil && bytes.Equal(last.raw, raw) {
 		next.set = last.set
-	} else if next.set, err = ParseKeySet(raw); err != nil {
+	} else if next.set, err = parseKeySet(raw); err != nil { // an empty set is no failure: it withdraws every key
 		return err
 	}
 	r.good.Store(next)

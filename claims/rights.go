@@ -12,7 +12,13 @@ import (
 // Rights is a set of grants, parsed once for quick decisions. It is immutable.
 type Rights struct {
 	// rules is keyed by package name or by scope; a scope is never a valid name.
-	rules map[string][]*rule
+	rules     map[string][]*rule
+	patterned []patternRule
+}
+
+type patternRule struct {
+	pattern npm.Pattern
+	rule    *rule
 }
 
 // rule is one parsed grant.
@@ -29,10 +35,16 @@ type rule struct {
 
 // NewRights parses grants. For a customer they never allow more than
 // [Install], and one that says nothing of versions covers none instead of all.
-// A name, scope or range that cannot be parsed allows nothing.
+// A name, scope, pattern or range that cannot be parsed allows nothing.
 func NewRights(grants []Grant, customer bool) *Rights {
 	r := &Rights{rules: make(map[string][]*rule, len(grants))}
 	for _, g := range grants {
+		if g.PackageName == nil && g.PackageScope == "" {
+			if pattern, err := npm.ParsePattern(g.PackagePattern); err == nil {
+				r.patterned = append(r.patterned, patternRule{pattern, newRule(g, customer)})
+			}
+			continue
+		}
 		target, err := npm.ParseScope(g.PackageScope)
 		if g.PackageName != nil {
 			target = *g.PackageName
@@ -76,6 +88,11 @@ func newRule(g Grant, customer bool) *rule {
 // fails with an [*npm.Error] if no single grant covers both package and action.
 func (r *Rights) Permit(name npm.Name, action Action) (Permit, error) {
 	named, scoped := r.rules[name.String()], r.rules[name.Scope()]
+	for _, p := range r.patterned {
+		if p.pattern.Match(name) {
+			scoped = append(slices.Clip(scoped), p.rule)
+		}
+	}
 	if len(named)+len(scoped) == 0 {
 		return Permit{}, npm.Errorf(npm.PackageNotEntitled,
 			"Your token does not cover %s; get a token for it, or ask the package's vendor for access.", name)

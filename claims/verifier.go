@@ -1,6 +1,7 @@
 package claims
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
@@ -28,6 +29,11 @@ type TrustedIssuer struct {
 	Actions  []Action
 	// MaxTTL is the longest life that one of its tokens may have.
 	MaxTTL time.Duration
+	// Translate is for an issuer of another protocol's tokens. It turns a
+	// verified payload into claims, which are then checked like any others.
+	Translate func(payload []byte) (Claims, error)
+	// Type is the typ of such an issuer's tokens, if not a generic one. Default: [TypeNPM].
+	Type Type
 }
 
 // VerifierOptions says whose tokens a [Verifier] accepts.
@@ -104,15 +110,15 @@ func (v *Verifier) verify(ctx context.Context, text string, now time.Time) (*ver
 		outside = &v.opts.Trusted[i]
 		source = outside.Keys
 	}
-	if signed.Type != TypeNPM && (outside == nil || !signed.Type.IsGeneric()) {
+	if !outside.issues(signed.Type) {
 		return nil, invalid("it is not an npm token")
 	}
 	set, err := keysOf(ctx, source, signed.kid)
 	if err != nil {
 		return nil, err
 	}
-	var c Claims
-	if err := signed.verifyWith(set, &c); err != nil {
+	c, err := outside.read(signed, set)
+	if err != nil {
 		return nil, err
 	}
 	// The payload, not the text, identifies a token: an ECDSA signature has a second valid form.
@@ -122,6 +128,24 @@ func (v *Verifier) verify(ctx context.Context, text string, now time.Time) (*ver
 		return nil, err
 	}
 	return &verified{text: text, kid: signed.kid, source: source, set: set, token: token}, nil
+}
+
+// issues reports whether an issuer's npm tokens may have a type. A nil issuer is us.
+func (t *TrustedIssuer) issues(typ Type) bool {
+	if t == nil {
+		return typ == TypeNPM
+	}
+	return typ == cmp.Or(t.Type, TypeNPM) || typ.IsGeneric()
+}
+
+// read verifies one of an issuer's tokens and returns its claims. A nil issuer is us.
+func (t *TrustedIssuer) read(signed *Signed, set *KeySet) (c Claims, err error) {
+	if t == nil || t.Translate == nil {
+		err = signed.verifyWith(set, &c)
+	} else if err = signed.verifyWith(set); err == nil {
+		c, err = t.Translate(signed.payload)
+	}
+	return c, err
 }
 
 // Adopt returns the Token for claims of our own that were kept in a trusted

@@ -3,7 +3,9 @@ package npm
 import (
 	"errors"
 	"fmt"
+	"math"
 	"net/http"
+	"strconv"
 	"strings"
 	"time"
 )
@@ -32,6 +34,8 @@ const (
 	CustomerDisabled      Code = codePrefix + "customer_disabled"
 	DownloadLimitReached  Code = codePrefix + "download_limit_reached"
 	DeviceLimitReached    Code = codePrefix + "device_limit_reached"
+	PlanNotFound          Code = codePrefix + "plan_not_found"
+	LicenseRevoked        Code = codePrefix + "license_revoked"
 	ScopeDenied           Code = codePrefix + "scope_denied"
 	ACLDenied             Code = codePrefix + "acl_denied"
 	NotFound              Code = codePrefix + "not_found"
@@ -55,7 +59,7 @@ func (c Code) status() int {
 		return http.StatusUnauthorized
 	case PackageNotFound, PackageDisabled, PackageActionDenied, PackageNotEntitled, VersionNotEntitled,
 		EntitlementExpired, EntitlementNotStarted, CustomerDisabled, DownloadLimitReached, DeviceLimitReached,
-		ScopeDenied, ACLDenied:
+		PlanNotFound, LicenseRevoked, ScopeDenied, ACLDenied:
 		return http.StatusForbidden
 	case NotFound:
 		return http.StatusNotFound
@@ -134,6 +138,18 @@ type ErrorBody struct {
 	Code      Code   `json:"code"`
 	Field     string `json:"field,omitempty"`
 	RequestID string `json:"request_id"`
+}
+
+// Body returns e as it is answered.
+func (e *Error) Body(requestID string) ErrorBody {
+	return ErrorBody{Error: e.Message, Code: e.Code, Field: e.Field, RequestID: requestID}
+}
+
+// SetRetryAfter adds e's RetryAfter, if it has one, to the headers of its answer.
+func (e *Error) SetRetryAfter(h http.Header) {
+	if e.RetryAfter > 0 {
+		h.Set("Retry-After", strconv.Itoa(int(math.Ceil(e.RetryAfter.Seconds()))))
+	}
 }
 
 // SyntaxError reports text that is not a name, version, range, tag or pattern.

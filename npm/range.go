@@ -210,6 +210,9 @@ func inSet(set []bound, v *semver.Version) bool {
 	return admitted
 }
 
+// IsAny reports whether the range has no bound, as "*" has none: it holds every version that is not a prerelease.
+func (r Range) IsAny() bool { return len(r.sets) == 1 && len(r.sets[0]) == 0 }
+
 // String returns the range as it was written.
 func (r Range) String() string { return r.text }
 

@@ -1,9 +1,7 @@
 package proxy
 
 import (
-	"math"
 	"net/http"
-	"strconv"
 	"strings"
 
 	"github.com/go-json-experiment/json"
@@ -23,12 +21,9 @@ func WriteError(w http.ResponseWriter, rec *Record, err error) {
 	h.Set("Content-Type", "application/json")
 	h.Set("Cache-Control", "no-store")
 	h.Set("Npm-Notice", strings.Map(printable, e.Message))
-	if e.RetryAfter > 0 {
-		h.Set("Retry-After", strconv.Itoa(int(math.Ceil(e.RetryAfter.Seconds()))))
-	}
+	e.SetRetryAfter(h)
 	w.WriteHeader(e.Status)
-	body := npm.ErrorBody{Error: e.Message, Code: e.Code, Field: e.Field, RequestID: rec.RequestID}
-	_ = json.MarshalWrite(w, body, jsontext.AllowInvalidUTF8(true)) // fails only if the client has gone
+	_ = json.MarshalWrite(w, e.Body(rec.RequestID), jsontext.AllowInvalidUTF8(true)) // fails only if the client has gone
 }
 
 func printable(r rune) rune {
