@@ -49,6 +49,14 @@ type Config struct {
 	GroupMappings map[string][]string `koanf:"group_mappings"`
 	DefaultShares []Share             `koanf:"default_shares"`
 	Packages      []Package           `koanf:"packages"`
+
+	Plans []Plan `koanf:"plans"`
+	// DefaultPlan is that of a Docker user who has none.
+	DefaultPlan     string   `koanf:"default_plan"`
+	RevokedLicenses []string `koanf:"revoked_licenses"`
+	Docker          Docker   `koanf:"docker"`
+	FAIR            FAIR     `koanf:"fair"`
+	CI              CI       `koanf:"ci"`
 }
 
 // TLS names the certificate to serve. Without one the server speaks plain HTTP.
@@ -185,5 +193,7 @@ func Default() Config {
 		Sessions:         Sessions{IdleTTL: 90 * day},
 		InstallKeys:      InstallKeys{Enabled: true, IdleTTL: 30 * day},
 		OIDC:             OIDC{GroupsClaim: "groups"},
+		Docker:           Docker{TTL: 5 * time.Minute, PlanClaim: "plan", LicenseClaim: "license"},
+		FAIR:             FAIR{ProofTTL: defaultProofTTLs()},
 	}
 }

@@ -25,6 +25,7 @@ func (c *Config) fillDefaults() {
 	if c.OIDC.LoginScopes == nil {
 		c.OIDC.LoginScopes = []string{"openid", "profile", "email", "offline_access"}
 	}
+	c.fillProtocolDefaults()
 	for i := range c.TrustedIssuers {
 		t := &c.TrustedIssuers[i]
 		t.MaxTTL = cmp.Or(t.MaxTTL, MaxTokenTTL)
@@ -48,6 +49,16 @@ func (p *problems) checkURL(key, text string) {
 	p.check(err == nil, key, "%v", err)
 }
 
+func (p *problems) checkOptionalURL(key, text string) {
+	if text != "" {
+		p.checkURL(key, text)
+	}
+}
+
+func (p *problems) checkTokenTTL(key string, ttl time.Duration) {
+	p.check(time.Second <= ttl && ttl <= MaxTokenTTL, key, "expected 1s to 1h, not %s", ttl)
+}
+
 func (p *problems) checkAtLeast(key string, d, least time.Duration) {
 	p.check(d >= least, key, "expected at least %s, not %s", least, d)
 }
@@ -58,6 +69,7 @@ func (c *Config) validate() error {
 	c.validateUpstreams(&p)
 	c.validateCredentials(&p)
 	c.validateIssuers(&p)
+	c.validateProtocols(&p)
 	return errors.Join(p...)
 }
 
@@ -110,7 +122,7 @@ func (r *Repository) validate(p *problems, key string) {
 func (c *Config) validateCredentials(p *problems) {
 	p.check(c.AdminToken == "" || len(c.AdminToken) >= minAdminTokenLength && !strings.ContainsAny(string(c.AdminToken), " \t\r\n"),
 		"admin_token", "expected at least %d characters and no spaces", minAdminTokenLength)
-	p.check(time.Second <= c.Tokens.TTL && c.Tokens.TTL <= MaxTokenTTL, "tokens.ttl", "expected 1s to 1h, not %s", c.Tokens.TTL)
+	p.checkTokenTTL("tokens.ttl", c.Tokens.TTL)
 	p.checkAtLeast("sessions.idle_ttl", c.Sessions.IdleTTL, time.Second)
 	p.checkAtLeast("install_keys.idle_ttl", c.InstallKeys.IdleTTL, time.Second)
 	if c.OIDC.Issuer != "" {
@@ -137,5 +149,9 @@ func (c *Config) validateIssuers(p *problems) {
 		}
 		p.check(t.Issuer != c.OIDC.Issuer || c.OIDC.Audience != c.Tokens.Audience, "oidc.audience",
 			"expected another audience than tokens.audience, or this issuer's staff tokens and npm tokens cannot be told apart")
+	}
+	for i, v := range c.FAIR.Vendors {
+		p.check(!seen[v.Service] || v.Service == "", fmt.Sprintf("fair.vendors[%d].service", i), "expected a URL that no other issuer here has")
+		seen[v.Service] = true
 	}
 }

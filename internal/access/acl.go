@@ -27,6 +27,9 @@ type Resource struct {
 // OfCustomer returns the resource of a customer.
 func OfCustomer(slug string) Resource { return Resource{Customer, slug} }
 
+// OfPlan returns the resource of a plan.
+func OfPlan(name string) Resource { return Resource{Plan, name} }
+
 func (r Resource) String() string { return string(r.Type) + ":" + r.ID }
 
 // Bits is a level of permission. Each level includes the bits of those below it.

@@ -4,7 +4,6 @@ package account
 
 import (
 	"context"
-	"net/http"
 	"strings"
 	"time"
 
@@ -15,7 +14,10 @@ import (
 	"github.com/protected-registry/protected-registry/config"
 	"github.com/protected-registry/protected-registry/internal/audit"
 	"github.com/protected-registry/protected-registry/internal/entitlement"
+	"github.com/protected-registry/protected-registry/internal/input"
 	"github.com/protected-registry/protected-registry/internal/live"
+	"github.com/protected-registry/protected-registry/internal/oidc"
+	"github.com/protected-registry/protected-registry/internal/plans"
 	"github.com/protected-registry/protected-registry/internal/secret"
 	"github.com/protected-registry/protected-registry/internal/store"
 	"github.com/protected-registry/protected-registry/npm"
@@ -39,19 +41,29 @@ type Service struct {
 	store   *store.Store
 	feed    *live.Feed
 	guesses *secret.Guesses
-	log     zerolog.Logger
-	states  *live.Cache[*State]
+	plans   *plans.Directory
+	// ciIssuers are those of the operator's allow-list.
+	ciIssuers map[string]*oidc.Provider
+	log       zerolog.Logger
+	states    *live.Cache[*State]
 	// keyOwners maps a key's hash to facts that never change. Whether it is still valid is in the State.
 	keyOwners *lru.Cache[string, keyOwner]
 }
 
 // New returns the service.
-func New(s *store.Store, feed *live.Feed, rules Rules, guesses *secret.Guesses, log zerolog.Logger) *Service {
+func New(s *store.Store, feed *live.Feed, cfg config.Config, directory *plans.Directory, guesses *secret.Guesses, log zerolog.Logger) *Service {
 	keyOwners, _ := lru.New[string, keyOwner](warmKeys) // fails only for a size below 1
-	svc := &Service{Rules: rules, store: s, feed: feed, guesses: guesses, log: log, keyOwners: keyOwners}
+	svc := &Service{
+		Rules: Rules{cfg.Sessions, cfg.InstallKeys}, store: s, feed: feed, guesses: guesses, plans: directory,
+		ciIssuers: map[string]*oidc.Provider{}, log: log, keyOwners: keyOwners,
+	}
+	for _, issuer := range cfg.CI.Issuers {
+		svc.ciIssuers[issuer] = oidc.NewProvider(issuer, s.Now)
+	}
 	svc.states = live.NewCache(feed, store.TopicCustomer, warmCustomers, func(ctx context.Context, slug string) (*State, error) {
 		return svc.loadState(ctx, s.Queries, slug)
 	})
+	svc.states.PurgeOn(store.TopicPlans)
 	return svc
 }
 
@@ -66,6 +78,27 @@ type Holder struct {
 	KeyID string
 }
 
+// PlanName returns the holder's plan, or "" if there is none, or no holder.
+func (h Holder) PlanName() string {
+	if h.State == nil || h.plan == nil {
+		return ""
+	}
+	return h.plan.Name
+}
+
+// ByCredential resolves whichever a customer has put in an Authorization
+// header: an install key, a session token, or its slug and a grant token as Basic.
+func (s *Service) ByCredential(ctx context.Context, c input.Credential, deviceID string) (Holder, error) {
+	switch {
+	case secret.InstallKey.Matches(c.Secret()):
+		return s.ByCurrentKey(ctx, c.Secret())
+	case c.Password != "" && !secret.SessionToken.Matches(c.Password):
+		return s.ByGrantToken(ctx, c.User, c.Password)
+	default:
+		return s.BySession(ctx, SessionAuth{Bearer: c.Secret(), HeaderDeviceID: deviceID})
+	}
+}
+
 // ByBasis holds one of our customer tokens against the present state of what it was minted from.
 func (s *Service) ByBasis(ctx context.Context, slug string, basis claims.Basis) (Holder, error) {
 	s.feed.CatchUp(ctx, basis.Revision)
@@ -75,13 +108,13 @@ func (s *Service) ByBasis(ctx context.Context, slug string, basis claims.Basis) 
 	}
 	h := Holder{State: state, Basis: basis}
 	switch {
-	case state.sessions[basis.SessionID] != nil:
+	case state.sessions[basis.SessionID] != nil, state.trustRules[basis.TrustRuleID]:
 		h.Entitlements = state.Direct
 	case state.grants[basis.GrantTokenID] != nil:
 		h.Entitlements = state.grants[basis.GrantTokenID]
 	default:
 		return Holder{}, npm.Errorf(npm.TokenRevoked,
-			"The session or grant behind your token was revoked; activate again, or ask the vendor for new access.")
+			"The session, grant or trust rule behind your token was revoked; activate again, or ask the vendor for new access.")
 	}
 	return h, state.CheckActive()
 }
@@ -101,11 +134,9 @@ func identify(ctx context.Context, slug string) {
 	audit.Request(ctx).Subject = claims.CustomerPrefix + slug
 }
 
-// AuditRefusal records that a customer's request was refused with err, and
-// returns err. Malformed requests, outages and rate-limited guesses are in
-// the access log only, so that strangers cannot fill the audit log.
+// AuditRefusal records that a customer's request was refused, if err says so, and returns err.
 func (s *Service) AuditRefusal(ctx context.Context, action, resource string, name npm.Name, err error) error {
-	if e := npm.AsError(err); e == nil || e.Status != http.StatusUnauthorized && e.Status != http.StatusForbidden || e.Code == npm.TokenMissing {
+	if !audit.IsRefusal(err) {
 		return err
 	}
 	slug := strings.TrimPrefix(audit.Request(ctx).Subject, claims.CustomerPrefix)

@@ -99,8 +99,7 @@ func (s *Service) redeem(ctx context.Context, typed, slug string, create func(ct
 		if status := s.Code(*code, tx.Now).Status; status != Active {
 			return badCode("this code is %s; ask the vendor for a new one", status)
 		}
-		_, notEntitled := state.Direct.InForce(tx.Now)
-		if err := cmp.Or(state.CheckActive(), notEntitled); err != nil {
+		if err := cmp.Or(state.CheckActive(), state.checkEntitled(tx.Now)); err != nil {
 			return err
 		}
 		code.ActivationCount++

@@ -6,6 +6,7 @@ import (
 
 	"github.com/protected-registry/protected-registry/claims"
 	"github.com/protected-registry/protected-registry/internal/audit"
+	"github.com/protected-registry/protected-registry/internal/entitlement"
 	"github.com/protected-registry/protected-registry/internal/secret"
 	"github.com/protected-registry/protected-registry/npm"
 )
@@ -40,10 +41,10 @@ func (s *Service) ByGrantToken(ctx context.Context, slug, token string) (Holder,
 	basis := claims.Basis{GrantTokenID: grantTokenID(hash), Revision: revision}
 	granted := state.grants[basis.GrantTokenID]
 	if granted == nil {
-		return Holder{}, badCredential("This grant token was revoked; ask the vendor for a new one.")
+		return Holder{}, badCredential("This grant token was revoked; ask the vendor for a new one.").Because(entitlement.ErrWithdrawn)
 	}
 	if _, err := granted.InForce(s.store.Now()); npm.CodeOf(err) == npm.EntitlementExpired {
-		return Holder{}, badCredential("This grant token has expired. %s", npm.AsError(err).Message)
+		return Holder{}, badCredential("This grant token has expired. %s", npm.AsError(err).Message).Because(entitlement.ErrExpired)
 	}
 	return Holder{State: state, Entitlements: granted, Basis: basis}, state.CheckActive()
 }

@@ -43,6 +43,18 @@ func (s *Service) ByKey(ctx context.Context, key, clientAddr string) (Holder, er
 	return h, state.CheckActive()
 }
 
+// ByCurrentKey is ByKey for a mint: it sees every change acknowledged so far, and names the customer in the log.
+func (s *Service) ByCurrentKey(ctx context.Context, key string) (Holder, error) {
+	if _, err := s.feed.Sync(ctx); err != nil {
+		return Holder{}, err
+	}
+	h, err := s.ByKey(ctx, key, audit.Request(ctx).ClientAddr)
+	if h.State != nil {
+		identify(ctx, h.Slug)
+	}
+	return h, err
+}
+
 func (s *Service) ownerOf(ctx context.Context, hash, clientAddr string) (keyOwner, error) {
 	owner, warm := s.keyOwners.Get(hash)
 	if warm {

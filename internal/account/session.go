@@ -86,6 +86,7 @@ func (s *Service) touch(ctx context.Context, slug string, by store.Credential, i
 type Overview struct {
 	CustomerSlug string    `json:"customer_slug"`
 	DisplayName  string    `json:"display_name"`
+	Plan         string    `json:"plan,omitempty"`
 	SessionID    string    `json:"session_id"`
 	DeviceID     string    `json:"device_id"`
 	DeviceName   string    `json:"device_name"`
@@ -101,6 +102,7 @@ type Entitlement struct {
 	ProjectSlug     string             `json:"project_slug"`
 	PackageName     npm.Name           `json:"package_name,omitzero"`
 	PackageScope    string             `json:"package_scope,omitempty"`
+	PackagePattern  npm.Pattern        `json:"package_pattern,omitzero"`
 	AllowedVersions []string           `json:"allowed_versions"`
 	AllowedDistTags []string           `json:"allowed_dist_tags"`
 	ReleasedBefore  *time.Time         `json:"released_before"`
@@ -128,12 +130,12 @@ func (s *Service) Overview(ctx context.Context, auth SessionAuth) (Overview, err
 	now := s.store.Now()
 	session := s.Session(*h.sessions[h.Basis.SessionID], now)
 	o := Overview{
-		CustomerSlug: h.Slug, DisplayName: h.Customer.DisplayName, SessionID: session.ID, DeviceID: session.DeviceID,
+		CustomerSlug: h.Slug, DisplayName: h.Customer.DisplayName, Plan: h.PlanName(), SessionID: session.ID, DeviceID: session.DeviceID,
 		DeviceName: session.DeviceName, ExpiresAt: session.ExpiresAt, InstallKeys: s.keysAllowed(h.State),
 	}
 	for _, e := range fresh.Direct.All() {
 		o.Entitlements = append(o.Entitlements, Entitlement{
-			ID: e.ID, ProjectSlug: e.ProjectSlug, PackageName: e.PackageName, PackageScope: e.PackageScope,
+			ID: e.ID, ProjectSlug: e.ProjectSlug, PackageName: e.PackageName, PackageScope: e.PackageScope, PackagePattern: e.PackagePattern,
 			AllowedVersions: e.AllowedVersions, AllowedDistTags: e.AllowedDistTags, ReleasedBefore: e.ReleasedBefore,
 			Status: e.Status, StartsAt: e.StartsAt, ExpiresAt: e.ExpiresAt, MaxDownloads: e.MaxDownloads,
 			DownloadCount: e.DownloadCount, Type: e.Type, DenyReason: npm.CodeOf(e.Check(now)),

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/protected-registry/protected-registry/internal/entitlement"
+	"github.com/protected-registry/protected-registry/internal/plan"
 	"github.com/protected-registry/protected-registry/internal/store"
 	"github.com/protected-registry/protected-registry/npm"
 )
@@ -16,12 +17,16 @@ type State struct {
 	Slug string
 	// Customer is nil for one that has only grants.
 	Customer *store.Customer
-	// Direct is what sessions and install keys open.
+	// Direct is what sessions, install keys and trust rules open: the customer's entitlements, and its plan's npm rules.
 	Direct *entitlement.Set
+	// plan is the customer's own, never the default. licensed is false if its licence is revoked.
+	plan     *plan.Plan
+	licensed bool
 	// These hold only what is not revoked, by id.
-	grants   map[string]*entitlement.Set
-	sessions map[string]*store.Session
-	keys     map[string]*liveKey
+	grants     map[string]*entitlement.Set
+	sessions   map[string]*store.Session
+	keys       map[string]*liveKey
+	trustRules map[string]bool
 }
 
 type liveKey struct {
@@ -38,14 +43,18 @@ func (s *Service) loadState(ctx context.Context, q store.Queries, slug string) (
 	entitlements, entitlementsErr := q.Entitlements(ctx, slug)
 	sessions, sessionsErr := q.Sessions(ctx, slug, store.Never)
 	keys, keysErr := q.Keys(ctx, slug, store.Never)
-	if err := cmp.Or(entitlementsErr, sessionsErr, keysErr); err != nil {
+	rules, rulesErr := q.TrustRules(ctx, slug)
+	if err := cmp.Or(entitlementsErr, sessionsErr, keysErr, rulesErr); err != nil {
 		return nil, err
 	}
 	state := &State{
-		Slug: slug, Customer: customer,
+		Slug: slug, Customer: customer, trustRules: map[string]bool{},
 		grants: map[string]*entitlement.Set{}, sessions: map[string]*store.Session{}, keys: map[string]*liveKey{},
 	}
-	var direct []entitlement.Entitlement
+	direct, err := s.loadPlan(ctx, q, state)
+	if err != nil {
+		return nil, err
+	}
 	byToken := map[string][]entitlement.Entitlement{}
 	for _, e := range entitlements {
 		if e.Source == entitlement.Direct {
@@ -64,7 +73,35 @@ func (s *Service) loadState(ctx context.Context, q store.Queries, slug string) (
 	for _, k := range keys {
 		state.keys[k.ID] = &liveKey{InstallKey: k}
 	}
+	for _, r := range rules {
+		// Taking an issuer off the allow-list ends its rules.
+		state.trustRules[r.ID] = s.ciIssuers[r.Issuer] != nil
+	}
 	return state, nil
+}
+
+// loadPlan notes the customer's plan in state, and returns its npm rules.
+func (s *Service) loadPlan(ctx context.Context, q store.Queries, state *State) (_ []entitlement.Entitlement, err error) {
+	if state.Customer == nil {
+		return nil, nil
+	}
+	if state.plan, err = s.plans.Find(ctx, q, state.Customer.Plan); state.plan == nil {
+		return nil, err
+	}
+	status := entitlement.Revoked
+	if state.licensed = !s.plans.Revoked(state.Customer.License); state.licensed {
+		status = entitlement.Active
+	}
+	return state.plan.Entitlements(state.Slug, status), nil
+}
+
+// checkEntitled refuses a customer that has nothing to install or pull at now.
+func (s *State) checkEntitled(now time.Time) error {
+	if s.licensed && len(s.plan.Repositories) > 0 {
+		return nil
+	}
+	_, err := s.Direct.InForce(now)
+	return err
 }
 
 // CheckActive refuses a disabled customer.

@@ -15,6 +15,8 @@ type none struct{}
 // Info is what a client needs before it has a credential.
 type Info struct {
 	Registry string `json:"registry"`
+	// CIIssuers are those that a trust rule may name.
+	CIIssuers []string `json:"ci_issuers"`
 	// OIDC is absent if staff use only the admin token.
 	OIDC *LoginInfo `json:"oidc,omitzero"`
 }
@@ -29,15 +31,13 @@ type LoginInfo struct {
 
 // serverRoutes describe the server itself.
 func serverRoutes(a *app.App) []Route {
-	info := Info{Registry: a.Config.PublicURL.String()}
+	info := Info{Registry: a.Config.PublicURL.String(), CIIssuers: a.Config.CI.Issuers}
 	if o := a.Config.OIDC; o.Issuer != "" {
 		info.OIDC = &LoginInfo{o.Issuer, o.Audience, o.CLIClientID, o.LoginScopes}
 	}
 	document := sync.OnceValue(func() *Document { return describe(a.Config.PublicURL, Routes(a)) })
 	return []Route{
-		forCaller("GET /.well-known/jwks.json", Anyone,
-			func(ctx context.Context, _ none) (*claims.KeySet, error) { return a.Keys.Keys(ctx, "") },
-			"The public keys that verify our tokens"),
+		jwksRoute(a, ""),
 		forCaller("GET /.well-known/bundle-jwks.json", Anyone,
 			func(ctx context.Context, _ none) (*claims.KeySet, error) { return a.Keys.BundleKeys(ctx) },
 			"The public keys that verify bundle manifests, retired ones included"),
@@ -51,4 +51,10 @@ func serverRoutes(a *app.App) []Route {
 			func(_ context.Context, p *access.Principal, _ none) (*access.Principal, error) { return p, nil },
 			"The caller's identity, groups and scopes"),
 	}
+}
+
+func jwksRoute(a *app.App, under string) Route {
+	return forCaller("GET "+under+"/.well-known/jwks.json", Anyone,
+		func(ctx context.Context, _ none) (*claims.KeySet, error) { return a.Keys.Keys(ctx, "") },
+		"The public keys that verify our tokens")
 }

@@ -28,10 +28,16 @@ const (
 
 func bearer(c echo.Context) string { return proxy.Bearer(c.Request()) }
 
+// binder says how requests are read.
+type binder struct {
+	tenant string
+	// strict refuses, by name, whatever the body or the query holds beyond the route's fields.
+	strict bool
+}
+
 // bind reads a request into an In. Its fields come from the JSON body, or, if
-// they are tagged so, from the path, the query or a header. Whatever else the
-// body or the query holds is refused by name.
-func bind[In any](c echo.Context, tenant string) (In, error) {
+// they are tagged so, from the path, the query, a header or Basic credentials.
+func bind[In any](c echo.Context, b binder) (In, error) {
 	var body struct {
 		TenantID string `json:"tenant_id"`
 		In       In     `json:",embed"`
@@ -41,17 +47,17 @@ func bind[In any](c echo.Context, tenant string) (In, error) {
 		return body.In, npm.Errorf(npm.InvalidRequest, "The query string is malformed; percent-encode its values.")
 	}
 	if hasBody(c.Request().Method) {
-		if err := decodeBody(c, &body); err != nil {
+		if err := b.decodeBody(c, &body); err != nil {
 			return body.In, err
 		}
 	}
 	for _, given := range append(query[tenantField], body.TenantID) {
-		if given != "" && given != tenant {
-			return body.In, input.Invalid(tenantField, "this registry serves the tenant %q; give that, or leave it out", tenant)
+		if given != "" && given != b.tenant {
+			return body.In, input.Invalid(tenantField, "this registry serves the tenant %q; give that, or leave it out", b.tenant)
 		}
 	}
 	query.Del(tenantField)
-	return body.In, bindParameters(c, query, reflect.ValueOf(&body.In).Elem())
+	return body.In, b.parameters(c, query, reflect.ValueOf(&body.In).Elem())
 }
 
 func hasBody(method string) bool { return method == http.MethodPost || method == http.MethodPut }
@@ -59,13 +65,13 @@ func hasBody(method string) bool { return method == http.MethodPost || method ==
 // parameter is a field that does not travel in the body.
 type parameter struct {
 	reflect.StructField
-	// in is "path", "query" or "header".
+	// in is "path", "query", "header" or "basic".
 	in, name string
 }
 
 func parameters(t reflect.Type) (list []parameter) {
 	for _, field := range reflect.VisibleFields(t) {
-		for _, in := range []string{"path", "query", "header"} {
+		for _, in := range []string{"path", "query", "header", "basic"} {
 			if name := field.Tag.Get(in); name != "" {
 				list = append(list, parameter{field, in, name})
 			}
@@ -74,44 +80,57 @@ func parameters(t reflect.Type) (list []parameter) {
 	return list
 }
 
-func bindParameters(c echo.Context, query url.Values, in reflect.Value) error {
+func (b binder) parameters(c echo.Context, query url.Values, in reflect.Value) error {
 	var known []string
 	for _, p := range parameters(in.Type()) {
-		var text string
-		switch {
-		case p.in == "path":
-			text = c.Param(p.name)
-			if unescaped, err := url.PathUnescape(text); err == nil && c.Request().URL.RawPath != "" {
-				text = unescaped // Echo leaves a parameter escaped when it routed by the raw path
-			}
-		case p.in == "query":
-			text, known = query.Get(p.name), append(known, p.name)
-		case p.name == echo.HeaderAuthorization:
-			text = bearer(c)
-		default:
-			text = c.Request().Header.Get(p.name)
+		field, text := in.FieldByIndex(p.Index), p.text(c, query)
+		if p.in == "query" {
+			known = append(known, p.name)
 		}
-		field := in.FieldByIndex(p.Index)
-		if field.Kind() == reflect.String {
+		switch {
+		case field.Kind() == reflect.Slice:
+			field.Set(reflect.ValueOf(query[p.name]))
+		case p.in == "query" && len(query[p.name]) > 1:
+			return input.Invalid(p.name, "give it once")
+		case field.Kind() == reflect.String:
 			field.SetString(text)
-		} else if n, err := strconv.ParseInt(text, 10, 32); err == nil {
+		case text != "":
+			n, err := strconv.ParseInt(text, 10, 32)
+			if err != nil {
+				return input.Invalid(p.name, "give a whole number")
+			}
 			field.SetInt(n)
-		} else if text != "" {
-			return input.Invalid(p.name, "give a whole number")
 		}
 	}
-	for name, values := range query {
-		if !slices.Contains(known, name) {
+	for name := range query {
+		if b.strict && !slices.Contains(known, name) {
 			return input.Invalid(shorten(name), "this route has no such query parameter; it takes [%s]", strings.Join(known, ", "))
-		}
-		if len(values) > 1 {
-			return input.Invalid(name, "give it once")
 		}
 	}
 	return nil
 }
 
-func decodeBody(c echo.Context, into any) error {
+func (p parameter) text(c echo.Context, query url.Values) string {
+	switch {
+	case p.in == "path":
+		// Echo leaves a parameter escaped when it routed by the raw path.
+		if unescaped, err := url.PathUnescape(c.Param(p.name)); err == nil && c.Request().URL.RawPath != "" {
+			return unescaped
+		}
+		return c.Param(p.name)
+	case p.in == "query":
+		return query.Get(p.name)
+	case p.in == "basic":
+		user, password, _ := c.Request().BasicAuth()
+		return map[string]string{"user": user, "password": password}[p.name]
+	case p.name == echo.HeaderAuthorization:
+		return bearer(c)
+	default:
+		return c.Request().Header.Get(p.name)
+	}
+}
+
+func (b binder) decodeBody(c echo.Context, into any) error {
 	raw, err := io.ReadAll(http.MaxBytesReader(c.Response().Writer, c.Request().Body, maxBodyBytes))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		return npm.Errorf(npm.TooLarge, "The request body is larger than 1 MiB; send less at a time.")
@@ -125,7 +144,7 @@ func decodeBody(c echo.Context, into any) error {
 	if len(bytes.TrimSpace(text)) == 0 {
 		return nil
 	}
-	return explain(json.Unmarshal(text, into, json.RejectUnknownMembers(true)))
+	return explain(json.Unmarshal(text, into, json.RejectUnknownMembers(b.strict)))
 }
 
 // explain says what is wrong with a JSON body, and quotes none of its values, which may be secrets.

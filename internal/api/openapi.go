@@ -110,9 +110,12 @@ func (r Route) operation() *operation {
 		Responses: map[string]payload{strconv.Itoa(r.status): success, "default": {Ref: "#/components/responses/Error"}},
 	}
 	for _, p := range parameters(r.in) {
-		if p.name != echo.HeaderAuthorization {
+		if p.name != echo.HeaderAuthorization && p.in != "basic" {
 			op.Parameters = append(op.Parameters, parameterObject{p.name, p.in, p.in == "path", schemaOf(p.Type)})
 		}
+	}
+	if r.failure != nil {
+		op.Responses["default"] = jsonPayload("A refusal or a failure, with the members that this protocol adds.", r.failure)
 	}
 	if hasBody(r.Method) {
 		op.RequestBody = new(jsonPayload("", r.in))

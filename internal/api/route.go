@@ -13,6 +13,8 @@ import (
 
 	"github.com/protected-registry/protected-registry/internal/access"
 	"github.com/protected-registry/protected-registry/internal/app"
+	"github.com/protected-registry/protected-registry/internal/audit"
+	"github.com/protected-registry/protected-registry/npm"
 )
 
 // Caller says who may call a route.
@@ -39,7 +41,10 @@ type Route struct {
 	status  int
 	in, out reflect.Type
 	// call binds the request and runs the service method. p is nil unless Caller is Staff.
-	call func(c echo.Context, tenant string, p *access.Principal) (any, error)
+	call func(c echo.Context, b binder, p *access.Principal) (any, error)
+	// failure and errorBody are set for a route of another protocol.
+	failure   reflect.Type
+	errorBody func(error, npm.ErrorBody) any
 }
 
 // forStaff makes a route, given as "METHOD /path", of a service method.
@@ -48,8 +53,8 @@ func forStaff[In, Out any](pattern string, scope access.Scope, fn func(context.C
 	return Route{
 		Method: method, Path: path, Summary: summary, Scope: scope, status: http.StatusOK,
 		in: reflect.TypeFor[In](), out: reflect.TypeFor[Out](),
-		call: func(c echo.Context, tenant string, p *access.Principal) (any, error) {
-			in, err := bind[In](c, tenant)
+		call: func(c echo.Context, b binder, p *access.Principal) (any, error) {
+			in, err := bind[In](c, b)
 			if err != nil {
 				return nil, err
 			}
@@ -68,6 +73,13 @@ func forCaller[In, Out any](pattern string, caller Caller, fn func(context.Conte
 // creating makes the route answer 201.
 func (r Route) creating() Route {
 	r.status = http.StatusCreated
+	return r
+}
+
+// foreign marks a route of another protocol. Its errors have that protocol's
+// members beside ours, and it ignores the parameters that we have no use for.
+func foreign[Body any](r Route, errorBody func(error, npm.ErrorBody) Body) Route {
+	r.failure, r.errorBody = reflect.TypeFor[Body](), func(err error, base npm.ErrorBody) any { return errorBody(err, base) }
 	return r
 }
 
@@ -92,10 +104,18 @@ func (r Route) handler(a *app.App) echo.HandlerFunc {
 				return err
 			}
 		}
-		out, err := r.call(c, a.Config.TenantID, p)
-		if err != nil {
+		switch out, err := r.call(c, binder{a.Config.TenantID, r.errorBody == nil}, p); {
+		case err == nil:
+			return answer(c, r.status, out, a.Config.Limits.ClientIdle)
+		case r.errorBody == nil:
 			return err
+		default:
+			e, rec := npm.AsError(err), audit.Request(c.Request().Context())
+			if rec.Err = e; e.Status == http.StatusUnauthorized {
+				c.Response().Header().Set(echo.HeaderWWWAuthenticate, `Basic realm="protected-registry"`)
+			}
+			e.SetRetryAfter(c.Response().Header())
+			return answer(c, e.Status, r.errorBody(err, e.Body(rec.RequestID)), a.Config.Limits.ClientIdle)
 		}
-		return answer(c, r.status, out, a.Config.Limits.ClientIdle)
 	}
 }

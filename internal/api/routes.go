@@ -9,7 +9,7 @@ import (
 
 // Routes returns the whole API.
 func Routes(a *app.App) []Route {
-	return slices.Concat(serverRoutes(a), accountRoutes(a), customerRoutes(a), packageRoutes(a), deliveryRoutes(a))
+	return slices.Concat(serverRoutes(a), accountRoutes(a), customerRoutes(a), packageRoutes(a), deliveryRoutes(a), planRoutes(a), protocolRoutes(a))
 }
 
 // accountRoutes are called by customers.
@@ -40,6 +40,8 @@ func customerRoutes(a *app.App) []Route {
 		forStaff("PUT"+one+"/entitlements", access.EntitlementsWrite, c.PutEntitlement, "Create or change an entitlement"),
 		forStaff("POST"+one+"/activation-codes", access.CustomersSupport, c.IssueCode, "Issue an activation code").creating(),
 		forStaff("POST"+one+"/revoke", access.CustomersSupport, c.Revoke, "Revoke a session, device, code or install key, or all of them"),
+		forStaff("POST"+one+"/trust-rules", access.EntitlementsWrite, c.AddTrustRule, "Let some CI jobs mint the customer's tokens").creating(),
+		forStaff("DELETE"+one+"/trust-rules/{id}", access.EntitlementsWrite, c.RemoveTrustRule, "Remove a trust rule, and end its tokens"),
 		forStaff("GET"+one+"/downloads", access.CustomersRead, a.Reports.Usage, "Sum a customer's downloads by package and version"),
 		forStaff("GET /v1/packages/registry/customer-grants", access.CustomersRead, c.Grants, "List customer grants"),
 		forStaff("PUT /v1/packages/registry/customer-grants", access.EntitlementsWrite, c.PutGrant, "Create or change a customer grant"),
@@ -75,5 +77,16 @@ func deliveryRoutes(a *app.App) []Route {
 		forStaff("POST"+base+"/grants", access.DeliveryWrite, d.Grant, "Give a customer a grant token for a bundle").creating(),
 		forStaff("GET"+base+"/grants", access.DeliveryWrite, d.Grants, "List delivery grants"),
 		forStaff("POST"+base+"/grants/{id}/revoke", access.DeliveryWrite, d.RevokeGrant, "Revoke a delivery grant"),
+	}
+}
+
+func planRoutes(a *app.App) []Route {
+	return []Route{
+		forStaff("POST /v1/plans", access.PlansWrite, a.Plans.Create, "Create a plan").creating(),
+		forStaff("GET /v1/plans", access.PlansRead, a.Plans.List, "List plans"),
+		forStaff("GET /v1/plans/{name}", access.PlansRead, a.Plans.Get, "Show a plan"),
+		forStaff("PUT /v1/plans/{name}", access.PlansWrite, a.Plans.Update, "Change a plan"),
+		forStaff("DELETE /v1/plans/{name}", access.PlansWrite, a.Plans.Delete, "Delete a plan that is not in use"),
+		forStaff("GET /v1/plans/{name}/history", access.PlansRead, a.Plans.History, "List the changes of a plan"),
 	}
 }

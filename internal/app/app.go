@@ -19,8 +19,11 @@ import (
 	"github.com/protected-registry/protected-registry/internal/catalog"
 	"github.com/protected-registry/protected-registry/internal/customers"
 	"github.com/protected-registry/protected-registry/internal/delivery"
+	"github.com/protected-registry/protected-registry/internal/docker"
+	"github.com/protected-registry/protected-registry/internal/fair"
 	"github.com/protected-registry/protected-registry/internal/live"
 	"github.com/protected-registry/protected-registry/internal/mint"
+	"github.com/protected-registry/protected-registry/internal/plans"
 	"github.com/protected-registry/protected-registry/internal/quota"
 	"github.com/protected-registry/protected-registry/internal/reports"
 	"github.com/protected-registry/protected-registry/internal/secret"
@@ -59,6 +62,10 @@ type App struct {
 	Customers *customers.Service
 	Delivery  *delivery.Service
 	Reports   *reports.Service
+	Plans     *plans.Service
+	// Docker and FAIR are nil unless they are configured.
+	Docker *docker.Service
+	FAIR   *fair.Vendor
 
 	verifier *claims.Verifier
 }
@@ -73,7 +80,7 @@ func OpenStore(ctx context.Context, cfg config.Config, now func() time.Time) (*s
 func New(ctx context.Context, cfg config.Config, env Env) (*App, error) {
 	cfg.Tokens.Issuer = cmp.Or(cfg.Tokens.Issuer, cfg.PublicURL.String())
 	a := &App{Env: env, Config: cfg}
-	for _, step := range []func(context.Context) error{a.openState, a.wireStaff, a.wireGateway, a.wireServices} {
+	for _, step := range []func(context.Context) error{a.openState, a.wireStaff, a.wireGateway, a.wireServices, a.wireProtocols} {
 		if err := step(ctx); err != nil {
 			return nil, errors.Join(err, a.Close())
 		}
@@ -94,8 +101,11 @@ func (a *App) openState(ctx context.Context) (err error) {
 	if a.Keys, err = signing.Open(ctx, a.Store, a.Feed, a.Now); err != nil {
 		return err
 	}
-	rules := account.Rules{Sessions: a.Config.Sessions, InstallKeys: a.Config.InstallKeys}
-	a.Accounts = account.New(a.Store, a.Feed, rules, a.newGuesses(), a.Log)
+	a.Plans = &plans.Service{Store: a.Store}
+	if a.Plans.Directory, err = plans.NewDirectory(a.Config); err != nil {
+		return err
+	}
+	a.Accounts = account.New(a.Store, a.Feed, a.Config, a.Plans.Directory, a.newGuesses(), a.Log)
 	a.Quota = quota.New(a.Store, a.Feed, a.Log)
 	a.Catalog, err = catalog.New(a.Store, a.Feed, a.Config.Packages)
 	a.Mint = &mint.Service{
@@ -106,8 +116,10 @@ func (a *App) openState(ctx context.Context) (err error) {
 }
 
 func (a *App) wireServices(context.Context) error {
-	a.Mint.Release = a.Gateway.Release
-	a.Customers = &customers.Service{Store: a.Store, Sharing: a.Sharing, Catalog: a.Catalog, Rules: a.Accounts.Rules}
+	a.Mint.Release, a.Plans.Sharing = a.Gateway.Release, a.Sharing
+	a.Customers = &customers.Service{
+		Store: a.Store, Sharing: a.Sharing, Catalog: a.Catalog, Plans: a.Plans.Directory, Rules: a.Accounts.Rules, Config: a.Config,
+	}
 	a.Reports = &reports.Service{Store: a.Store}
 	a.Delivery = &delivery.Service{
 		Store: a.Store, Catalog: a.Catalog, Sharing: a.Sharing, Keys: a.Keys,

@@ -6,6 +6,7 @@ import (
 
 	"github.com/protected-registry/protected-registry/claims"
 	"github.com/protected-registry/protected-registry/config"
+	"github.com/protected-registry/protected-registry/internal/fair"
 	"github.com/protected-registry/protected-registry/internal/fetch"
 	"github.com/protected-registry/protected-registry/internal/gate"
 	"github.com/protected-registry/protected-registry/internal/store"
@@ -15,7 +16,8 @@ import (
 
 func (a *App) wireGateway(context.Context) (err error) {
 	cfg := a.Config
-	if a.verifier, err = claims.NewVerifier(a.verifierOptions()); err != nil {
+	verifierOptions := a.verifierOptions()
+	if a.verifier, err = claims.NewVerifier(verifierOptions); err != nil {
 		return err
 	}
 	authority := gate.New(gate.Parts{
@@ -24,7 +26,7 @@ func (a *App) wireGateway(context.Context) (err error) {
 	})
 	opts := proxy.Options{
 		PublicURL: cfg.PublicURL, Upstream: upstream(cfg.Upstream.Repository), PublishURL: cfg.Upstream.PublishURL,
-		Authority: authority, Reserved: []string{"healthz", "readyz", "v1"}, SpoolDir: a.spoolDir(),
+		Authority: authority, Reserved: a.reservedNames(), SpoolDir: a.spoolDir(),
 		Cache: proxy.Cache{
 			MemoryBytes: int64(cfg.Cache.MemorySize), TarballDir: cfg.Cache.TarballDir, TarballBytes: int64(cfg.Cache.TarballSize),
 		},
@@ -35,10 +37,10 @@ func (a *App) wireGateway(context.Context) (err error) {
 	}
 	if public := cfg.PublicUpstream; public.URL != nil {
 		patterns := slices.Clone(public.Protected)
-		for _, issuer := range cfg.TrustedIssuers {
+		for _, issuer := range verifierOptions.Trusted {
 			patterns = append(patterns, issuer.Packages...)
 		}
-		opts.Public = &proxy.PublicUpstream{Upstream: upstream(public.Repository), Protected: authority.Protected(patterns)}
+		opts.Public = &proxy.PublicUpstream{Upstream: upstream(public.Repository), Protected: authority.Protected(patterns, a.Plans.Directory)}
 	}
 	if a.Gateway, err = proxy.New(opts); err != nil {
 		return err
@@ -57,6 +59,9 @@ func (a *App) verifierOptions() claims.VerifierOptions {
 	for _, t := range cfg.TrustedIssuers {
 		keys := claims.NewRemoteKeys(func(ctx context.Context) ([]byte, error) { return fetch.JSON(ctx, t.JWKSURL) }, a.Now)
 		opts.Trusted = append(opts.Trusted, claims.TrustedIssuer{Name: t.Issuer, Keys: keys, Packages: t.Packages, Actions: t.Actions, MaxTTL: t.MaxTTL})
+	}
+	for _, vendor := range cfg.FAIR.Vendors {
+		opts.Trusted = append(opts.Trusted, fair.Issuer(vendor, cfg.Tokens.Audience, a.Now))
 	}
 	return opts
 }

@@ -3,6 +3,7 @@ package audit
 
 import (
 	"context"
+	"net/http"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -19,6 +20,16 @@ const (
 	OK      = "ok"
 	Refused = "refused"
 )
+
+// Anonymous is the actor of an event whose credential was not recognised.
+const Anonymous = "anonymous"
+
+// IsRefusal reports whether err is worth an event. Malformed requests, outages
+// and rate-limited guesses are in the access log only, so that strangers cannot fill the audit log.
+func IsRefusal(err error) bool {
+	e := npm.AsError(err)
+	return e != nil && e.Code != npm.TokenMissing && (e.Status == http.StatusUnauthorized || e.Status == http.StatusForbidden)
+}
 
 // Event is one entry of the audit log. It never holds a secret.
 type Event struct {
@@ -50,7 +61,7 @@ func ByStaff(p *access.Principal, action, resource string) Event {
 
 // ByCustomer starts an event done by a customer, or, with an empty slug, by someone unknown.
 func ByCustomer(slug, action, resource string) Event {
-	e := Event{Actor: "anonymous", Action: action, Resource: resource, Result: OK, CustomerSlug: slug}
+	e := Event{Actor: Anonymous, Action: action, Resource: resource, Result: OK, CustomerSlug: slug}
 	if slug != "" {
 		e.Actor = claims.CustomerPrefix + slug
 	}

@@ -9,10 +9,12 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/protected-registry/protected-registry/config"
 	"github.com/protected-registry/protected-registry/internal/access"
 	"github.com/protected-registry/protected-registry/internal/audit"
+	"github.com/protected-registry/protected-registry/internal/entitlement"
 	"github.com/protected-registry/protected-registry/internal/input"
 	"github.com/protected-registry/protected-registry/internal/live"
 	"github.com/protected-registry/protected-registry/internal/policy"
@@ -76,6 +78,15 @@ func (s *Service) load(ctx context.Context) (*Snapshot, error) {
 
 // Snapshot returns the policies from memory, less than a second old.
 func (s *Service) Snapshot(ctx context.Context) (*Snapshot, error) { return s.snapshot.Get(ctx) }
+
+// Cover decides on a customer's entitlements to a package, under the package's policy.
+func (s *Service) Cover(ctx context.Context, set *entitlement.Set, name npm.Name, now time.Time) (entitlement.Cover, error) {
+	policies, err := s.Snapshot(ctx)
+	if err != nil {
+		return entitlement.Cover{}, err
+	}
+	return set.Cover(name, policies.Policy(name), now)
+}
 
 // Current returns the policies with every change that any replica has acknowledged.
 func (s *Service) Current(ctx context.Context) (*Snapshot, error) {

@@ -8,7 +8,6 @@ import (
 	"github.com/protected-registry/protected-registry/internal/input"
 	"github.com/protected-registry/protected-registry/internal/secret"
 	"github.com/protected-registry/protected-registry/internal/store"
-	"github.com/protected-registry/protected-registry/npm"
 )
 
 // NewContact is the body that adds a contact. It needs a name or an address.
@@ -43,21 +42,9 @@ func (s *Service) AddContact(ctx context.Context, p *access.Principal, in NewCon
 }
 
 // ContactRef names a contact in a route.
-type ContactRef struct {
-	Ref
-	ID string `json:"-" path:"id"`
-}
+type ContactRef = PartRef
 
 // RemoveContact removes a person from a customer.
 func (s *Service) RemoveContact(ctx context.Context, p *access.Principal, in ContactRef) (struct{}, error) {
-	return struct{}{}, s.edit(ctx, p, access.CustomersWrite, in.Ref, func(ctx context.Context, tx *store.Tx, _ *store.Customer) error {
-		existed, err := tx.DeleteContact(ctx, in.Slug, in.ID)
-		if err == nil && !existed {
-			err = npm.Errorf(npm.NotFound, "%s has no contact %.80q; check the id against the customer's contacts.", in.Slug, in.ID)
-		}
-		if err != nil {
-			return err
-		}
-		return tx.Audit(ctx, in.event(p, "contact.remove", "contact:"+in.ID))
-	})
+	return s.remove(ctx, p, access.CustomersWrite, in, "contact", (*store.Tx).DeleteContact)
 }

@@ -8,11 +8,13 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/protected-registry/protected-registry/config"
 	"github.com/protected-registry/protected-registry/internal/access"
 	"github.com/protected-registry/protected-registry/internal/account"
 	"github.com/protected-registry/protected-registry/internal/audit"
 	"github.com/protected-registry/protected-registry/internal/catalog"
 	"github.com/protected-registry/protected-registry/internal/input"
+	"github.com/protected-registry/protected-registry/internal/plans"
 	"github.com/protected-registry/protected-registry/internal/sharing"
 	"github.com/protected-registry/protected-registry/internal/store"
 	"github.com/protected-registry/protected-registry/npm"
@@ -23,7 +25,9 @@ type Service struct {
 	Store   *store.Store
 	Sharing *sharing.Service
 	Catalog *catalog.Service
+	Plans   *plans.Directory
 	Rules   account.Rules
+	Config  config.Config
 }
 
 // Ref names a customer in a route.
@@ -57,6 +61,24 @@ func (s *Service) edit(ctx context.Context, p *access.Principal, scope access.Sc
 	})
 }
 
+// PartRef names a contact or a trust rule in a route.
+type PartRef struct {
+	Ref
+	ID string `json:"-" path:"id"`
+}
+
+// remove deletes one part of a customer, of the given kind.
+func (s *Service) remove(ctx context.Context, p *access.Principal, scope access.Scope, in PartRef, kind string,
+	del func(tx *store.Tx, ctx context.Context, slug, id string) (bool, error),
+) (struct{}, error) {
+	return struct{}{}, s.edit(ctx, p, scope, in.Ref, func(ctx context.Context, tx *store.Tx, _ *store.Customer) error {
+		if existed, err := del(tx, ctx, in.Slug, in.ID); err != nil || !existed {
+			return cmp.Or[error](err, npm.Errorf(npm.NotFound, "%s has no %s %.80q; check the id against the customer's detail.", in.Slug, kind, in.ID))
+		}
+		return tx.Audit(ctx, in.event(p, kind+".remove", kind+":"+in.ID))
+	})
+}
+
 // Fields is the body that creates or changes a customer.
 type Fields struct {
 	CustomerSlug string                               `json:"customer_slug,omitempty"`
@@ -64,11 +86,14 @@ type Fields struct {
 	Status       input.Optional[store.CustomerStatus] `json:"status,omitzero"`
 	MaxDevices   input.Optional[int64]                `json:"max_devices,omitzero"`
 	InstallKeys  input.Optional[bool]                 `json:"install_keys,omitzero"`
-	Metadata     input.Optional[jsontext.Value]       `json:"metadata_json,omitzero"`
+	// Plan and License give a customer packages, so changing them needs entitlements.write too.
+	Plan     input.Optional[string]         `json:"plan,omitzero"`
+	License  input.Optional[string]         `json:"license,omitzero"`
+	Metadata input.Optional[jsontext.Value] `json:"metadata_json,omitzero"`
 }
 
 // save applies the fields to c and stores it.
-func (in Fields) save(ctx context.Context, tx *store.Tx, p *access.Principal, c *store.Customer, action string) error {
+func (s *Service) save(ctx context.Context, tx *store.Tx, p *access.Principal, in Fields, c *store.Customer, action string) error {
 	var f input.Form
 	f.Check(in.CustomerSlug == "" || in.CustomerSlug == c.Slug, "customer_slug", "a slug cannot be changed; leave it out")
 	c.DisplayName = cmp.Or(f.Text("display_name", in.DisplayName.Or(c.DisplayName, "")), c.Slug)
@@ -77,7 +102,11 @@ func (in Fields) save(ctx context.Context, tx *store.Tx, p *access.Principal, c 
 	c.InstallKeys = in.InstallKeys.Or(c.InstallKeys, true)
 	f.Metadata("metadata_json", in.Metadata, &c.Metadata)
 	c.UpdatedAt, c.UpdatedBy = tx.Now, p.Name
+	planName, license := f.Text("plan", in.Plan.Or(c.Plan, "")), f.Text("license", in.License.Or(c.License, ""))
 	if err := f.Err(); err != nil {
+		return err
+	}
+	if err := s.setPlan(ctx, tx, p, c, planName, license); err != nil {
 		return err
 	}
 	if err := tx.PutCustomer(ctx, c); err != nil {
@@ -85,6 +114,28 @@ func (in Fields) save(ctx context.Context, tx *store.Tx, p *access.Principal, c 
 	}
 	r := Ref{c.Slug}
 	return tx.Audit(ctx, r.event(p, action, r.resource().String()).With(c))
+}
+
+func (s *Service) setPlan(ctx context.Context, tx *store.Tx, p *access.Principal, c *store.Customer, name, license string) error {
+	if name == c.Plan && license == c.License {
+		return nil
+	}
+	if err := p.Need(access.EntitlementsWrite); err != nil {
+		return err
+	}
+	if name != c.Plan && name != "" {
+		// The plan's lock keeps it from being deleted meanwhile.
+		if err := tx.Lock(ctx, access.OfPlan(name).String()); err != nil {
+			return err
+		}
+		if _, err := s.Plans.View(ctx, tx.Queries, p, name); npm.CodeOf(err) == npm.NotFound {
+			return input.Invalid("plan", "there is no plan %.80q; check the spelling, or create it first", name)
+		} else if err != nil {
+			return err
+		}
+	}
+	c.Plan, c.License = name, license
+	return nil
 }
 
 // Create adds a customer, which p then owns. Grants that the slug already has stay.
@@ -100,7 +151,7 @@ func (s *Service) Create(ctx context.Context, p *access.Principal, in Fields) (c
 			return cmp.Or[error](err, taken)
 		}
 		c = store.Customer{Slug: slug, Status: store.CustomerActive, InstallKeys: true, CreatedAt: tx.Now, CreatedBy: p.Name}
-		return in.save(ctx, tx, p, &c, "customer.create")
+		return s.save(ctx, tx, p, in, &c, "customer.create")
 	})
 	if npm.CodeOf(err) == npm.ACLDenied {
 		return c, taken
@@ -118,7 +169,7 @@ type Update struct {
 func (s *Service) Update(ctx context.Context, p *access.Principal, in Update) (out store.Customer, err error) {
 	err = s.edit(ctx, p, access.CustomersWrite, in.Ref, func(ctx context.Context, tx *store.Tx, c *store.Customer) error {
 		out = *c
-		return in.save(ctx, tx, p, &out, "customer.update")
+		return s.save(ctx, tx, p, in.Fields, &out, "customer.update")
 	})
 	return out, err
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/protected-registry/protected-registry/internal/access"
 	"github.com/protected-registry/protected-registry/internal/account"
+	"github.com/protected-registry/protected-registry/internal/citrust"
 	"github.com/protected-registry/protected-registry/internal/entitlement"
 	"github.com/protected-registry/protected-registry/internal/sharing"
 	"github.com/protected-registry/protected-registry/internal/store"
@@ -27,6 +28,7 @@ type Detail struct {
 	Devices      []Device                  `json:"devices"`
 	Sessions     []account.Session         `json:"sessions"`
 	Keys         []account.Key             `json:"keys"`
+	TrustRules   []citrust.Rule            `json:"trust_rules"`
 }
 
 // Device is a machine that has activated, as of its latest session.
@@ -58,15 +60,16 @@ func (s *Service) Get(ctx context.Context, p *access.Principal, r Ref) (Detail, 
 	codes, codesErr := s.Store.Codes(ctx, r.Slug, since)
 	sessions, sessionsErr := s.Store.Sessions(ctx, r.Slug, since)
 	keys, keysErr := s.Store.Keys(ctx, r.Slug, since)
+	rules, rulesErr := s.Store.TrustRules(ctx, r.Slug)
 	d := Detail{
-		Customer: *c, PermBits: acl.Bits(p), Contacts: contacts,
+		Customer: *c, PermBits: acl.Bits(p), Contacts: contacts, TrustRules: rules,
 		Entitlements: slices.DeleteFunc(entitlements, func(e entitlement.Entitlement) bool { return e.Source != entitlement.Direct }),
 		Codes:        account.Judge(codes, now, s.Rules.Code),
 		Sessions:     account.Judge(sessions, now, s.Rules.Session),
 		Keys:         account.Judge(keys, now, s.Rules.Key),
 	}
 	d.Devices = devices(d.Sessions)
-	return d, cmp.Or(contactsErr, entitlementsErr, codesErr, sessionsErr, keysErr)
+	return d, cmp.Or(contactsErr, entitlementsErr, codesErr, sessionsErr, keysErr, rulesErr)
 }
 
 // devices takes sessions newest first.

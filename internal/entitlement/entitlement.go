@@ -4,6 +4,7 @@ package entitlement
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 	"time"
 
@@ -26,6 +27,8 @@ const (
 	Grant Source = "grant"
 	// Delivery is one package of a delivery grant, opened by that grant's token.
 	Delivery Source = "delivery"
+	// Plan is a rule of the customer's plan. It is opened like a Direct one, and has no record of its own.
+	Plan Source = "plan"
 )
 
 // Status says whether an entitlement is in force.
@@ -49,13 +52,15 @@ const (
 	FreeRegistration Type = "free-registration"
 )
 
-// Entitlement lets one customer install some versions of a package, or of every package in a scope.
+// Entitlement lets one customer install some versions of a package, or of
+// every package in a scope or, for a plan, that fits a pattern.
 type Entitlement struct {
 	ID              string         `json:"id"`
 	CustomerSlug    string         `json:"customer_slug"`
 	ProjectSlug     string         `json:"project_slug"`
 	PackageName     npm.Name       `json:"package_name,omitzero"`
 	PackageScope    string         `json:"package_scope,omitempty"`
+	PackagePattern  npm.Pattern    `json:"package_pattern,omitzero"`
 	AllowedVersions []string       `json:"allowed_versions"`
 	AllowedDistTags []string       `json:"allowed_dist_tags"`
 	ReleasedBefore  *time.Time     `json:"released_before"`
@@ -88,27 +93,38 @@ type Pin struct {
 	Tag           string
 }
 
-// Target returns the package or scope that the entitlement is for.
+// Target returns the package, scope or pattern that the entitlement is for.
 func (e *Entitlement) Target() string {
-	if e.PackageName.IsZero() {
-		return e.PackageScope
-	}
-	return e.PackageName.String()
+	return cmp.Or(e.PackageName.String(), e.PackageScope, e.PackagePattern.String())
 }
+
+// Causes of a refusal, for protocols that tell apart more than our codes do.
+var (
+	ErrWithdrawn = errors.New("the entitlement is not active")
+	ErrExpired   = errors.New("the entitlement has expired")
+)
 
 // Check returns why the entitlement is not in force at now, or nil if it is.
 func (e *Entitlement) Check(now time.Time) error {
 	switch {
 	case e.Status != Active:
-		return npm.Errorf(npm.PackageNotEntitled, "Your entitlement to %s is %s; ask its vendor to restore it.", e.Target(), e.Status)
+		return npm.Errorf(npm.PackageNotEntitled, "Your entitlement to %s is %s; ask its vendor to restore it.", e.Target(), e.Status).Because(ErrWithdrawn)
 	case e.ExpiresAt != nil && !now.Before(*e.ExpiresAt):
 		return npm.Errorf(npm.EntitlementExpired, "Your entitlement to %s expired at %s; ask its vendor to renew it.",
-			e.Target(), e.ExpiresAt.Format(time.RFC3339))
+			e.Target(), e.ExpiresAt.Format(time.RFC3339)).Because(ErrExpired)
 	case e.StartsAt != nil && now.Before(*e.StartsAt):
 		return npm.Errorf(npm.EntitlementNotStarted, "Your entitlement to %s starts at %s; try again then.",
 			e.Target(), e.StartsAt.Format(time.RFC3339))
 	}
 	return nil
+}
+
+// Cap returns t, or the entitlement's end if that is earlier. Nothing minted outlives its entitlement.
+func (e *Entitlement) Cap(t time.Time) time.Time {
+	if e.ExpiresAt != nil && e.ExpiresAt.Before(t) {
+		return *e.ExpiresAt
+	}
+	return t
 }
 
 // CompareEnd orders entitlements by when they expire, one that never does last.
@@ -132,7 +148,7 @@ func (e *Entitlement) Grants() []claims.Grant {
 		AllowedActions: []claims.Action{claims.Install}, EntitlementSnapshotID: e.SnapshotID(),
 	}
 	terms := base
-	terms.PackageScope = e.PackageScope
+	terms.PackageScope, terms.PackagePattern = e.PackageScope, e.PackagePattern.String()
 	if !e.PackageName.IsZero() {
 		terms.PackageName, terms.PackageScope = new(e.PackageName.String()), e.PackageName.Scope()
 	}

@@ -12,7 +12,8 @@ import (
 
 // Set is the entitlements that one credential opens, ready for decisions. It is immutable.
 type Set struct {
-	all      []*entry
+	all []*entry
+	// byTarget is keyed by package or scope, and by "" for patterns.
 	byTarget map[string][]*entry
 }
 
@@ -27,7 +28,8 @@ func NewSet(entitlements []Entitlement) *Set {
 	for _, e := range entitlements {
 		item := &entry{e, claims.NewRights(e.Grants(), true)}
 		s.all = append(s.all, item)
-		s.byTarget[e.Target()] = append(s.byTarget[e.Target()], item)
+		key := cmp.Or(e.PackageName.String(), e.PackageScope)
+		s.byTarget[key] = append(s.byTarget[key], item)
 	}
 	return s
 }
@@ -84,9 +86,12 @@ type part struct {
 func (s *Set) Cover(name npm.Name, p *policy.Policy, now time.Time) (Cover, error) {
 	c := Cover{name: name}
 	var refusal error
-	for _, target := range [...]string{name.String(), name.Scope()} {
-		for _, e := range s.byTarget[target] {
-			if e.PackageName.IsZero() && p != nil && p.ProjectSlug != e.ProjectSlug {
+	for _, key := range slices.Compact([]string{name.String(), name.Scope(), ""}) {
+		for _, e := range s.byTarget[key] {
+			if key == "" && !e.PackagePattern.Match(name) {
+				continue
+			}
+			if e.PackageScope != "" && p != nil && p.ProjectSlug != e.ProjectSlug {
 				continue // a scope leaves out the packages of other projects
 			}
 			permit, err := e.rights.Permit(name, claims.Install)
@@ -116,6 +121,21 @@ func (c Cover) Entitlements() []Entitlement {
 		list[i] = p.Entitlement
 	}
 	return list
+}
+
+// Unlimited returns the longest-lived entitlement that has no limit of range,
+// release date or quota, or nil. The range "*" counts as no limit.
+func (c Cover) Unlimited() (best *Entitlement) {
+	for _, p := range c.parts {
+		anyVersion := slices.ContainsFunc(p.AllowedVersions, func(text string) bool {
+			r, _ := npm.ParseRange(text) // the zero range holds nothing
+			return r.IsAny()
+		})
+		if anyVersion && p.ReleasedBefore == nil && p.MaxDownloads == nil && (best == nil || p.CompareEnd(best) > 0) {
+			best = &p.Entitlement
+		}
+	}
+	return best
 }
 
 // Payer is an entitlement that a download may be charged to.

@@ -29,22 +29,17 @@ func (c *caller) Username() string {
 	return cmp.Or(c.token.Claims.Name, c.token.Claims.CustomerSlug, c.token.Claims.Subject, c.token.Claims.Issuer)
 }
 
-func (c *caller) policy(ctx context.Context, name npm.Name) (*policy.Policy, error) {
-	policies, err := c.gate.Catalog.Snapshot(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return policies.Policy(name), nil
-}
-
 // permit asks the claims first, and then check about the package's present policy.
 func (c *caller) permit(ctx context.Context, name npm.Name, action claims.Action, check func(*policy.Policy) error) (claims.Permit, error) {
 	permit, err := c.token.Permit(name, action)
 	if err != nil {
 		return claims.Permit{}, err
 	}
-	p, err := c.policy(ctx, name)
-	if err := cmp.Or(err, check(p)); err != nil {
+	policies, err := c.gate.Catalog.Snapshot(ctx)
+	if err == nil {
+		err = check(policies.Policy(name))
+	}
+	if err != nil {
 		return claims.Permit{}, err
 	}
 	return permit, nil

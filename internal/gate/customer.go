@@ -20,11 +20,7 @@ type customer struct {
 func (c *customer) Username() string { return c.holder.Slug }
 
 func (c *customer) cover(ctx context.Context, name npm.Name) (entitlement.Cover, error) {
-	p, err := c.policy(ctx, name)
-	if err != nil {
-		return entitlement.Cover{}, err
-	}
-	return c.holder.Entitlements.Cover(name, p, c.now)
+	return c.gate.Catalog.Cover(ctx, c.holder.Entitlements, name, c.now)
 }
 
 func (c *customer) Permit(ctx context.Context, name npm.Name, action claims.Action) (claims.Permit, error) {

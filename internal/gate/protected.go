@@ -1,27 +1,31 @@
 package gate
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
 
 	"github.com/protected-registry/protected-registry/internal/live"
+	"github.com/protected-registry/protected-registry/internal/plans"
 	"github.com/protected-registry/protected-registry/internal/store"
 	"github.com/protected-registry/protected-registry/npm"
 )
 
 // Protected returns the test for names that must never be asked of a public
-// upstream: those that fit a pattern, have a policy, or have ever had an
+// upstream: those that fit a given pattern or a plan's, have a policy, or have ever had an
 // entitlement or a grant, by name or by scope.
-func (g *Gate) Protected(patterns []npm.Pattern) func(context.Context, npm.Name) (bool, error) {
+func (g *Gate) Protected(given []npm.Pattern, directory *plans.Directory) func(context.Context, npm.Name) (bool, error) {
 	entitled := live.NewSet(g.Feed, store.TopicProtectedNames, g.Store.ProtectedNames)
+	patterned := live.NewValue(g.Feed, store.TopicPlans, func(ctx context.Context) ([]npm.Pattern, error) {
+		planned, err := directory.Patterns(ctx, g.Store.Queries)
+		return append(planned, given...), err
+	})
 	return func(ctx context.Context, name npm.Name) (bool, error) {
-		names, err := entitled.Get(ctx)
-		if err != nil {
-			return true, err
-		}
+		names, namesErr := entitled.Get(ctx)
+		patterns, patternsErr := patterned.Get(ctx)
 		policies, err := g.Catalog.Snapshot(ctx)
-		if err != nil {
+		if err := cmp.Or(namesErr, patternsErr, err); err != nil {
 			return true, err
 		}
 		// A repository that ignores case must not serve a protected package under another spelling.

@@ -35,6 +35,11 @@ func NewCache[V any](f *Feed, topic store.Topic, size int, load func(context.Con
 	return c
 }
 
+// PurgeOn empties the cache at each change to another topic, on which all its subjects depend.
+func (c *Cache[V]) PurgeOn(topic store.Topic) {
+	c.feed.Listen(topic, func(string) { c.locked(c.entries.Purge) })
+}
+
 func (c *Cache[V]) locked(fn func()) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

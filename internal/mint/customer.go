@@ -13,12 +13,13 @@ import (
 	"github.com/protected-registry/protected-registry/npm"
 )
 
-// CustomerRequest asks for an install-only token, with a session or a grant
-// token: for one version, for one package, or for everything entitled.
+// CustomerRequest asks for an install-only token, with a session, a grant token or a
+// CI job's ID token: for one version, for one package, or for everything entitled.
 type CustomerRequest struct {
 	account.SessionAuth
 	CustomerSlug string `json:"customer_slug,omitempty"`
 	GrantToken   string `json:"grant_token,omitempty"`
+	IDToken      string `json:"id_token,omitempty"`
 	PackageName  string `json:"package_name,omitempty"`
 	Version      string `json:"version,omitempty"`
 	TTLSeconds   int64  `json:"ttl_seconds,omitzero"`
@@ -33,6 +34,7 @@ func (s *Service) ForCustomer(ctx context.Context, in CustomerRequest) (Minted, 
 	input.ParseOptional(&f, "customer_slug", in.CustomerSlug, input.ParseSlug)
 	f.Check(in.GrantToken == "" || in.CustomerSlug != "", "customer_slug", "it is required with grant_token")
 	f.Check(in.GrantToken == "" || in.CustomerSessionToken == "", "grant_token", "send it or customer_session_token, not both")
+	f.Check(in.IDToken == "" || in.GrantToken+in.CustomerSessionToken == "", "id_token", "send it with no other credential")
 	ttl := s.ttl(&f, in.TTLSeconds)
 	rec := audit.Request(ctx)
 	rec.Package, rec.Version = name.String(), version.String()
@@ -46,13 +48,16 @@ func (s *Service) ForCustomer(ctx context.Context, in CustomerRequest) (Minted, 
 	if err == nil {
 		minted, err = s.forHolder(ctx, h, name, version, ttl)
 	}
-	s.Metrics.Count("", err)
+	s.Metrics.Count(h.PlanName(), err)
 	return minted, s.Accounts.AuditRefusal(ctx, action, "token:new", name, err)
 }
 
 func (s *Service) holder(ctx context.Context, in CustomerRequest) (account.Holder, error) {
 	if in.GrantToken != "" {
 		return s.Accounts.ByGrantToken(ctx, in.CustomerSlug, in.GrantToken)
+	}
+	if in.IDToken != "" {
+		return s.Accounts.ByIDToken(ctx, in.IDToken, in.CustomerSlug)
 	}
 	h, err := s.Accounts.BySession(ctx, in.SessionAuth)
 	if err == nil && in.CustomerSlug != "" && in.CustomerSlug != h.Slug {
@@ -76,9 +81,7 @@ func (s *Service) forHolder(ctx context.Context, h account.Holder, name npm.Name
 	}
 	expires := now.Add(ttl)
 	for _, e := range o.from {
-		if e.ExpiresAt != nil && e.ExpiresAt.Before(expires) {
-			expires = *e.ExpiresAt
-		}
+		expires = e.Cap(expires)
 	}
 	c := claims.Claims{CustomerSlug: h.Slug, Basis: h.Basis, Grant: o.grant, Packages: o.packages}
 	c.Subject = claims.CustomerPrefix + h.Slug
@@ -93,11 +96,7 @@ func (s *Service) offer(ctx context.Context, h account.Holder, name npm.Name, ve
 		}
 		return o, err
 	}
-	policies, err := s.Catalog.Snapshot(ctx)
-	if err != nil {
-		return o, err
-	}
-	cover, err := h.Entitlements.Cover(name, policies.Policy(name), now)
+	cover, err := s.Catalog.Cover(ctx, h.Entitlements, name, now)
 	if err != nil {
 		return o, err
 	}
@@ -122,7 +121,7 @@ func packageOffer(from []entitlement.Entitlement, name npm.Name) offer {
 	for _, e := range from {
 		for _, g := range e.Grants() {
 			if g.PackageName == nil || *g.PackageName == name.String() {
-				g.PackageName, g.PackageScope = new(name.String()), name.Scope()
+				g.PackageName, g.PackageScope, g.PackagePattern = new(name.String()), name.Scope(), ""
 				grants = append(grants, g)
 			}
 		}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"net/http"
 
 	"github.com/protected-registry/protected-registry/claims"
 	"github.com/protected-registry/protected-registry/internal/access"
@@ -37,7 +36,7 @@ func (s *Service) ForStaff(ctx context.Context, p *access.Principal, in StaffReq
 	event := audit.ByStaff(p, action, "token:new").On(name)
 	defer func() {
 		s.Metrics.Count("", err)
-		if e := npm.AsError(err); e != nil && e.Status == http.StatusForbidden {
+		if audit.IsRefusal(err) {
 			err = errors.Join(err, s.Store.Audit(ctx, event.Refusing(err)))
 		}
 	}()

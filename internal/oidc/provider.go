@@ -77,6 +77,18 @@ func (p *Provider) Metadata(ctx context.Context) (*Metadata, error) {
 
 // Verify checks a token's signature, issuer, audience and time.
 func (p *Provider) Verify(ctx context.Context, text, audience string) (*Token, error) {
+	t, err := p.VerifyForAnyAudience(ctx, text)
+	if err == nil {
+		err = t.CheckAudience(audience)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return t, nil
+}
+
+// VerifyForAnyAudience is Verify for a caller that checks the audience itself.
+func (p *Provider) VerifyForAnyAudience(ctx context.Context, text string) (*Token, error) {
 	signed, err := claims.ParseSigned(text)
 	if err != nil {
 		return nil, err
@@ -86,9 +98,6 @@ func (p *Provider) Verify(ctx context.Context, text, audience string) (*Token, e
 	}
 	var t Token
 	if err := signed.Verify(ctx, p.keys, &t.Registered, &t.all); err != nil {
-		return nil, err
-	}
-	if err := t.CheckAudience(audience); err != nil {
 		return nil, err
 	}
 	if t.Subject == "" {

@@ -5,6 +5,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/protected-registry/protected-registry/claims"
+	"github.com/protected-registry/protected-registry/npm"
 )
 
 // Token is a verified token of a provider.
@@ -50,4 +51,16 @@ func (t *Token) Text(path string) (text string) {
 		text = string(v)
 	}
 	return text
+}
+
+// Single is Text for a claim that may also be a list of one string. It refuses
+// any other form, which must not pass for an absent claim.
+func (t *Token) Single(path string) (string, error) {
+	if list := t.Strings(path); len(list) == 1 {
+		return list[0], nil
+	}
+	if kind := t.all.lookup(path).Kind(); kind == '[' || kind == '{' {
+		return "", npm.Errorf(npm.TokenInvalid, "Your token's claim %s must be one value; have the identity provider correct it.", path)
+	}
+	return t.Text(path), nil
 }

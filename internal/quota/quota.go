@@ -4,6 +4,7 @@ package quota
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
@@ -123,8 +124,8 @@ func (s *Service) Reserve(ctx context.Context, d Download) (settle func(counts b
 		return func(counts bool) {
 			if counts {
 				s.delivered.Add(key, record.At.Add(d.RetryWindow))
-			} else if err := s.release(ctx, record); err != nil {
-				s.log.Error().Err(err).Str("download_id", record.ID).Msg("a failed download could not be refunded")
+			} else {
+				s.release(ctx, record)
 			}
 		}, nil
 	case p.unlimited():
@@ -138,6 +139,23 @@ func (s *Service) Reserve(ctx context.Context, d Download) (settle func(counts b
 	default:
 		return nil, err
 	}
+}
+
+// Charge is Reserve for a download that is never retried and must be stored.
+// It also returns the entitlement that paid.
+func (s *Service) Charge(ctx context.Context, d Download) (_ *entitlement.Entitlement, settle func(counts bool), _ error) {
+	ctx = context.WithoutCancel(ctx)
+	p := d.pending(s.store.Now())
+	record, err := s.reserveNow(ctx, p)
+	if err != nil {
+		return nil, nil, err
+	}
+	payer := p.payers[slices.IndexFunc(p.payers, func(payer entitlement.Payer) bool { return payer.ID == record.EntitlementID })]
+	return payer.Entitlement, func(counts bool) {
+		if !counts {
+			s.release(ctx, record)
+		}
+	}, nil
 }
 
 func (s *Service) reserveNow(ctx context.Context, p pending) (record store.Download, err error) {
@@ -168,7 +186,10 @@ func (s *Service) reserveNow(ctx context.Context, p pending) (record store.Downl
 // charge spends one download of the first payer that has one left.
 func charge(ctx context.Context, tx *store.Tx, p pending) (store.Download, error) {
 	for _, payer := range p.payers {
-		spent, err := tx.Spend(ctx, payer.ID)
+		spent, err := payer.Source == entitlement.Plan, error(nil) // a plan has no quota, and no row to count in
+		if !spent {
+			spent, err = tx.Spend(ctx, payer.ID)
+		}
 		if spent && payer.Pin != nil {
 			err = tx.PutPin(ctx, p.record.CustomerSlug, *payer.Pin)
 		}
@@ -182,8 +203,8 @@ func charge(ctx context.Context, tx *store.Tx, p pending) (store.Download, error
 
 // release takes back one transfer. The download is refunded only when no
 // other transfer of it, on any replica, has succeeded or still may.
-func (s *Service) release(ctx context.Context, record store.Download) error {
-	return s.store.WriteLocked(ctx, access.OfCustomer(record.CustomerSlug), func(ctx context.Context, tx *store.Tx) error {
+func (s *Service) release(ctx context.Context, record store.Download) {
+	err := s.store.WriteLocked(ctx, access.OfCustomer(record.CustomerSlug), func(ctx context.Context, tx *store.Tx) error {
 		d, err := tx.Download(ctx, record.ID)
 		if d == nil {
 			return err
@@ -193,6 +214,9 @@ func (s *Service) release(ctx context.Context, record store.Download) error {
 		}
 		return tx.Refund(ctx, d)
 	})
+	if err != nil {
+		s.log.Error().Err(err).Str("download_id", record.ID).Msg("a failed download could not be refunded")
+	}
 }
 
 func (s *Service) postpone(p pending) {

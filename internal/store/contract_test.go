@@ -11,6 +11,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"github.com/protected-registry/protected-registry/internal/access"
 	"github.com/protected-registry/protected-registry/internal/audit"
@@ -57,7 +58,7 @@ func TestRecordsComeBackAsTheyWent(t *testing.T) {
 		})
 		s := db.Open(t)
 		if diff := cmp.Diff(&customer, must(s.Customer(t.Context(), "acme"))) +
-			cmp.Diff(entitlements, must(s.Entitlements(t.Context(), "acme")), cmp.Comparer(func(a, b npm.Name) bool { return a == b })); diff != "" {
+			cmp.Diff(entitlements, must(s.Entitlements(t.Context(), "acme")), cmpopts.EquateComparable(npm.Name{}, npm.Pattern{})); diff != "" {
 			t.Error(diff)
 		}
 		if names := must(s.ProtectedNames(t.Context())); len(names) != 2 || !slices.Contains(names, "@acme") || !slices.Contains(names, "@acme/ui") {

@@ -27,6 +27,8 @@ type Customer struct {
 	Status      CustomerStatus `json:"status"`
 	MaxDevices  *int64         `json:"max_devices"`
 	InstallKeys bool           `json:"install_keys"`
+	Plan        string         `json:"plan"`
+	License     string         `json:"license"`
 	Metadata    jsontext.Value `json:"metadata_json,omitzero"`
 	CreatedAt   time.Time      `json:"created_at"`
 	CreatedBy   string         `json:"created_by"`
@@ -37,7 +39,8 @@ type Customer struct {
 var customers = table[Customer]{"customers", func(c *Customer) []column {
 	return []column{
 		{"slug", &c.Slug}, {"display_name", &c.DisplayName}, {"status", &c.Status}, {"max_devices", &c.MaxDevices},
-		{"install_keys", &c.InstallKeys}, {"metadata", &c.Metadata}, {"created_at", &c.CreatedAt},
+		{"install_keys", &c.InstallKeys}, {"plan", &c.Plan}, {"license", &c.License},
+		{"metadata", &c.Metadata}, {"created_at", &c.CreatedAt},
 		{"created_by", &c.CreatedBy}, {"updated_at", &c.UpdatedAt}, {"updated_by", &c.UpdatedBy},
 	}
 }}

@@ -57,6 +57,7 @@ const (
 	TopicCustomer       Topic = "customer"
 	TopicPackage        Topic = "package"
 	TopicPolicies       Topic = "policies"
+	TopicPlans          Topic = "plans"
 	TopicSigningKeys    Topic = "signing_keys"
 	TopicRevokedTokens  Topic = "revoked_tokens"
 	TopicProtectedNames Topic = "protected_names"

@@ -12,7 +12,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 )
 
-// Both engines keep a time as milliseconds, a name or version as its text, and a list as JSON.
+// Both engines keep a time as milliseconds, a name or version as its text, and a list or map as JSON.
 
 // value converts a field, or a pointer to one, to what is stored.
 type value struct{ v any }
@@ -38,7 +38,7 @@ func (a value) Value() (driver.Value, error) {
 	case reflect.String:
 		// PostgreSQL fails on these, and a caller's odd text must not look like an outage.
 		return strings.ToValidUTF8(strings.ReplaceAll(v.String(), "\x00", "\uFFFD"), "\uFFFD"), nil
-	case reflect.Slice:
+	case reflect.Slice, reflect.Map:
 		text, err := json.Marshal(v.Interface())
 		return string(text), err
 	default:
@@ -69,7 +69,7 @@ func scanner(field any) any {
 	case encoding.TextUnmarshaler:
 		return unlessEmpty(f.UnmarshalText)
 	}
-	if reflect.TypeOf(field).Elem().Kind() == reflect.Slice {
+	if kind := reflect.TypeOf(field).Elem().Kind(); kind == reflect.Slice || kind == reflect.Map {
 		return unlessEmpty(func(text []byte) error { return json.Unmarshal(text, field) })
 	}
 	return field

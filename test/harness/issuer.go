@@ -22,8 +22,8 @@ import (
 // Algorithms are those with which an [Issuer] signs.
 var Algorithms = []string{"RS256", "ES256", "EdDSA"}
 
-// Issuer is an outside minter of tokens, with a JWKS. It uses the standard
-// library alone, so that it shares no mistake with the code that verifies.
+// Issuer is an outside minter of tokens, with a JWKS and a discovery document. It
+// uses the standard library alone, so that it shares no mistake with the code that verifies.
 type Issuer struct {
 	// URL is the "iss" of its tokens.
 	URL     string
@@ -49,7 +49,12 @@ func StartIssuer(tb testing.TB) *Issuer {
 	tb.Helper()
 	i := &Issuer{}
 	i.Rotate(tb)
-	server := httptest.NewServer(http.HandlerFunc(i.serveKeys))
+	mux := http.NewServeMux()
+	mux.HandleFunc("/jwks.json", i.serveKeys)
+	mux.HandleFunc("/.well-known/openid-configuration", func(w http.ResponseWriter, _ *http.Request) {
+		_ = json.MarshalWrite(w, Claims{"issuer": i.URL, "jwks_uri": i.JWKSURL})
+	})
+	server := httptest.NewServer(mux)
 	tb.Cleanup(server.Close)
 	i.URL, i.JWKSURL = server.URL, server.URL+"/jwks.json"
 	return i

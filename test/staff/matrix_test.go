@@ -11,6 +11,7 @@ import (
 
 	"github.com/protected-registry/protected-registry/internal/api"
 	"github.com/protected-registry/protected-registry/npm"
+	"github.com/protected-registry/protected-registry/test/harness"
 )
 
 // callers are the columns of the matrix. The first has no credential, and the second no role.
@@ -64,6 +65,21 @@ x x x x x x x x x  POST /v1/packages/registry/customer-activations
 . . . x x . . x x  POST /v1/packages/delivery/grants
 . . . x x . . x x  GET /v1/packages/delivery/grants
 . . . x x . . x x  POST /v1/packages/delivery/grants/{id}/revoke
+
+. . x x x x x x x  GET /v1/plans
+. . x x x x x x x  GET /v1/plans/{name}
+. . x x x x x x x  GET /v1/plans/{name}/history
+. . . . . x . . x  POST /v1/plans
+. . . . . x . . x  PUT /v1/plans/{name}
+. . . . . x . . x  DELETE /v1/plans/{name}
+. . . . . x . . x  POST /v1/packages/customers/{customer_slug}/trust-rules
+. . . . . x . . x  DELETE /v1/packages/customers/{customer_slug}/trust-rules/{id}
+
+. . . . . . . . .  GET /token
+. . . . . . . . .  POST /v1/entitlements/verify
+x . . . . . . . .  GET /v1/entitlements/metadata
+x x x x x x x x x  GET /v1/entitlements/verify/.well-known/jwks.json
+x x x x x x x x x  GET /.well-known/did.json
 `
 
 // isPage tells the routes that are not JSON: the probes, and the pages with
@@ -72,8 +88,27 @@ func isPage(path string) bool {
 	return path == "/healthz" || path == "/readyz" || strings.HasPrefix(path, "/-/")
 }
 
+// everythingOn are the settings under which every route exists.
+func everythingOn(t *testing.T) harness.Settings {
+	return harness.Settings{
+		"limits.failed_guesses_per_minute": 1000,
+		"docker.services":                  []string{"x"}, "docker.key_file": harness.NewDockerKey(t).KeyFile,
+		"fair.packages": []body{{"did": "did:x:x", "package_name": ui}},
+	}
+}
+
+// needed is what some routes want before they look at the caller.
+var needed = map[string]struct {
+	query string
+	body  any
+}{
+	"GET /token":                    {query: "?service=x"},
+	"GET /v1/entitlements/metadata": {query: "?package_did=did:x:x"},
+	"POST /v1/entitlements/verify":  {body: body{"package_did": "did:x:x"}},
+}
+
 func TestEveryRouteAgreesWithTheMatrix(t *testing.T) {
-	w := start(t, map[string]any{"limits.failed_guesses_per_minute": 1000})
+	w := start(t, everythingOn(t))
 	written := map[string]string{}
 	for line := range strings.Lines(matrix) {
 		if marks, route, ok := strings.Cut(strings.TrimSpace(line), "  "); ok {
@@ -88,7 +123,7 @@ func TestEveryRouteAgreesWithTheMatrix(t *testing.T) {
 		method, path, _ := strings.Cut(route, " ")
 		var marks []string
 		for _, token := range tokens {
-			a := w.Call(t, method, regexp.MustCompile(`\{\w+\}`).ReplaceAllString(path, "x"), token, nil)
+			a := w.Call(t, method, regexp.MustCompile(`\{\w+\}`).ReplaceAllString(path, "x")+needed[route].query, token, needed[route].body)
 			var e npm.ErrorBody
 			_ = json.Unmarshal(a.Body, &e)
 			switch {

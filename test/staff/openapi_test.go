@@ -30,7 +30,7 @@ func document(t *testing.T, s *harness.Server) *openapi3.T {
 
 func TestTheDocumentHasExactlyTheRegisteredRoutes(t *testing.T) {
 	t.Parallel()
-	s := harness.StartInProcess(t, harness.Options{Upstream: harness.StartStandin(t), Path: "/repository/npm/"})
+	s := harness.StartInProcess(t, harness.Options{Upstream: harness.StartStandin(t), Path: "/repository/npm/", Settings: everythingOn(t)})
 	var documented []string
 	for path, item := range document(t, s.Server).Paths.Map() {
 		for method := range item.Operations() {

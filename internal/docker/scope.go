@@ -1,0 +1,96 @@
+package docker
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/protected-registry/protected-registry/internal/input"
+	"github.com/protected-registry/protected-registry/internal/plan"
+	"github.com/protected-registry/protected-registry/npm"
+)
+
+const (
+	maxScopes      = 50
+	maxScopeLength = 512
+	repositoryType = "repository"
+)
+
+// Access is one scope: actions on a resource.
+type Access struct {
+	Type    string        `json:"type"`
+	Class   string        `json:"class,omitempty"`
+	Name    string        `json:"name"`
+	Actions []plan.Action `json:"actions"`
+}
+
+const (
+	host      = `[a-zA-Z0-9](?:[a-zA-Z0-9.-]*[a-zA-Z0-9])?(?::[0-9]+)?/`
+	component = `[a-z0-9]+(?:(?:[._]|__|-+)[a-z0-9]+)*`
+	action    = `(?:[a-z]*|\*)`
+)
+
+// scopePattern is the grammar of the token specification: type(class):name:actions.
+var scopePattern = regexp.MustCompile(`^([a-z0-9]+)(?:\(([a-z0-9]+)\))?:((?:` + host + `)?` + component + `(?:/` + component + `)*):(` + action + `(?:,` + action + `)*)$`)
+
+// parseScopes reads the scope parameters, each of which may hold several, or none.
+func parseScopes(parameters []string) ([]Access, error) {
+	scopes := strings.Fields(strings.Join(parameters, " "))
+	if len(scopes) > maxScopes {
+		return nil, input.Invalid("scope", "ask for at most %d at a time", maxScopes)
+	}
+	var asked []Access
+	for _, scope := range scopes {
+		m := scopePattern.FindStringSubmatch(scope)
+		if m == nil || len(scope) > maxScopeLength {
+			return nil, input.Invalid("scope", "%.80q is malformed; write it like repository:acme/app:pull,push", scope)
+		}
+		a := Access{Type: m[1], Class: m[2], Name: m[3]}
+		for word := range strings.SplitSeq(m[4], ",") {
+			if word != "" && !slices.Contains(a.Actions, plan.Action(word)) {
+				a.Actions = append(a.Actions, plan.Action(word))
+			}
+		}
+		asked = append(asked, a)
+	}
+	return asked, nil
+}
+
+// user is someone who asks for a token.
+type user struct {
+	subject, license string
+	plan             *plan.Plan
+	pullOnly         bool
+}
+
+func (u user) allowed(a Access) []plan.Action {
+	if a.Type != repositoryType {
+		return nil
+	}
+	return slices.DeleteFunc(u.plan.Actions(a.Name), func(action plan.Action) bool { return u.pullOnly && action != plan.Pull })
+}
+
+// grant returns what the token will say. It refuses if anything that was asked
+// for is not allowed, unless the overlap is to be granted.
+func (u user) grant(asked []Access, overlap bool) ([]Access, error) {
+	var granted []Access
+	for _, a := range asked {
+		allowed := u.allowed(a)
+		missing := slices.IndexFunc(a.Actions, func(action plan.Action) bool { return !slices.Contains(allowed, action) })
+		switch {
+		case missing < 0:
+		case overlap:
+			a.Actions = slices.DeleteFunc(allowed, func(action plan.Action) bool {
+				return !slices.Contains(a.Actions, action) && !slices.Contains(a.Actions, plan.Every)
+			})
+		case len(allowed) == 0:
+			return nil, npm.Errorf(npm.PackageNotEntitled, "The plan %s does not cover the %s %s; ask the vendor for access.", u.plan.Name, a.Type, a.Name)
+		default:
+			return nil, npm.Errorf(npm.PackageActionDenied, "You may not %q on %s, only %v; ask the vendor if you need more.", a.Actions[missing], a.Name, allowed)
+		}
+		if len(a.Actions) > 0 {
+			granted = append(granted, a)
+		}
+	}
+	return granted, nil
+}
