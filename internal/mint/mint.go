@@ -4,6 +4,7 @@ package mint
 import (
 	"cmp"
 	"context"
+	"slices"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -49,6 +50,8 @@ type Minted struct {
 	ExpiresIn int64     `json:"expires_in"`
 	ExpiresAt time.Time `json:"expires_at"`
 	Registry  string    `json:"registry"`
+	// Packages lists the names, scopes and patterns that the token is for, since a client cannot read an opaque one.
+	Packages []string `json:"packages"`
 }
 
 func (s *Service) ttl(f *input.Form, seconds int64) time.Duration {
@@ -83,7 +86,19 @@ func (s *Service) issue(ctx context.Context, c claims.Claims, now, expires time.
 	if err != nil {
 		return Minted{}, err
 	}
-	return Minted{token, "Bearer", int64(c.Expires - c.IssuedAt), c.Expires.Time(), s.Registry}, nil
+	return Minted{token, "Bearer", int64(c.Expires - c.IssuedAt), c.Expires.Time(), s.Registry, targets(c)}, nil
+}
+
+func targets(c claims.Claims) (list []string) {
+	for _, g := range append([]claims.Grant{c.Grant}, c.Packages...) {
+		if g.PackageName != nil {
+			list = append(list, *g.PackageName)
+		} else if target := cmp.Or(g.PackageScope, g.PackagePattern); target != "" {
+			list = append(list, target)
+		}
+	}
+	slices.Sort(list)
+	return slices.Compact(list)
 }
 
 // reference stores claims, and returns an opaque token that stands for exactly them.

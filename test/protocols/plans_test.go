@@ -17,7 +17,11 @@ func TestAPlansNPMRulesActAsEntitlements(t *testing.T) {
 	s.Admin(t, post, plansRoute, body{"name": "pro", "packages": append(packages("@acme/ui*", "1"), packages("acme-cli", "2")...)}).OK()
 	s.Admin(t, post, harness.CustomersRoute, body{"customer_slug": "acme", "plan": "pro"}).OK()
 	session := s.Session(t, "acme", "a")
-	token, key := s.Mint(t, session, nil).Text("token"), s.InstallKey(t, session)
+	minted := s.Mint(t, session, nil)
+	token, key := minted.Text("token"), s.InstallKey(t, session)
+	if !strings.Contains(string(minted.Body), `"packages":["@acme/ui*","acme-cli"]`) {
+		t.Errorf("the mint's answer: %s", minted.Body)
+	}
 	for _, credential := range []string{token, key} {
 		if got := fmt.Sprint(s.Versions(t, credential, "@acme/ui-icons"), s.Versions(t, credential, "acme-cli")); got != "[1.0.0 1.1.0] [2.0.0]" {
 			t.Errorf("versions: %s", got)
