@@ -1,7 +1,9 @@
 package claims
 
 import (
+	"crypto/sha256"
 	"slices"
+	"strings"
 
 	"github.com/protected-registry/protected-registry/npm"
 )
@@ -58,14 +60,16 @@ func (p Permit) Unlimited() bool {
 
 // Key returns an opaque cache key: Permits with equal keys allow the same versions.
 func (p Permit) Key() string {
-	key := ""
-	for _, r := range p.rules {
-		key += "|" + r.key
+	var key strings.Builder
+	key.Grow(4 * sha256.Size) // enough for a token's grant and an entitlement, in one allocation
+	for part := &p; part != nil; part = part.also {
+		for _, r := range part.rules {
+			key.WriteByte('|')
+			key.WriteString(r.key)
+		}
+		key.WriteByte('&')
 	}
-	if p.also != nil {
-		key += "&" + p.also.Key()
-	}
-	return key
+	return key.String()
 }
 
 // VersionRefusal is the error for a version outside a Permit, or, with the

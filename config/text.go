@@ -13,7 +13,7 @@ import (
 
 // ReadText reads a file with [DecodeText].
 func ReadText(path string) ([]byte, error) {
-	raw, err := os.ReadFile(path) //nolint:gosec // the operator names the file
+	raw, err := os.ReadFile(path)
 	if err != nil {
 		return nil, err
 	}

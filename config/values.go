@@ -28,7 +28,7 @@ type Size int64
 // type, or says what was expected. Every source yields text, so that a
 // password such as 0123 or 1e3 is never read as a number.
 func parseValue(from, to reflect.Value) (any, error) {
-	text, isText := from.Interface().(string)
+	text, isText := reflect.TypeAssert[string](from)
 	if !isText {
 		return from.Interface(), checkShape(from, to.Type())
 	}
@@ -61,7 +61,7 @@ func parseValue(from, to reflect.Value) (any, error) {
 		return n, nil
 	}
 	parsed := reflect.New(to.Type())
-	if u, ok := parsed.Interface().(encoding.TextUnmarshaler); ok {
+	if u, ok := reflect.TypeAssert[encoding.TextUnmarshaler](parsed); ok {
 		err := u.UnmarshalText([]byte(text))
 		return parsed.Elem().Interface(), err
 	}

@@ -89,7 +89,7 @@ func ofCustomer[T any](ctx context.Context, q Queries, t table[T], slug string, 
 	return t.list(ctx, q, "customer_slug = ? AND (revoked_at IS NULL OR revoked_at > ?) ORDER BY id DESC", slug, revokedAfter)
 }
 
-// Never, as a revokedAfter, leaves out everything that is revoked.
+// Never is the revokedAfter that leaves out everything that is revoked.
 var Never = time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)
 
 // Codes lists a customer's activation codes, leaving out those revoked by revokedAfter.

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 	"fmt"
+	"maps"
 	"net/http"
 	"os"
 	"os/exec"
@@ -36,11 +37,8 @@ func startDocker(t *testing.T, provider *harness.Provider, key, more harness.Set
 		"docker.services": []string{service}, "docker.issuer": "vendor", "revoked_licenses": []string{"LIC-GONE", "1234"},
 		"plans": []body{{"name": "publisher", "repositories": repositories("acme/*", "pull", "push")}},
 	})
-	for _, extra := range []harness.Settings{key, more} {
-		for name, value := range extra {
-			settings[name] = value
-		}
-	}
+	maps.Copy(settings, key)
+	maps.Copy(settings, more)
 	w := dockerWorld{start(t, settings), provider}
 	w.Admin(t, post, plansRoute, body{"name": "reader", "repositories": repositories("acme/*", "pull")}).OK()
 	return w
