@@ -5,7 +5,9 @@ WORKDIR /src
 COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
-RUN CGO_ENABLED=0 go build -trimpath -ldflags='-s -w' -o /out/usr/local/bin/protected-registry ./cmd/protected-registry \
+ARG VERSION=devel
+RUN CGO_ENABLED=0 go build -trimpath -ldflags="-s -w -X $(go list -m)/internal/buildinfo.version=${VERSION}" \
+    -o /out/usr/local/bin/protected-registry ./cmd/protected-registry \
  && install -D -m 644 /etc/ssl/certs/ca-certificates.crt /out/etc/ssl/certs/ca-certificates.crt \
  && install -D -m 644 LICENSE /out/usr/share/doc/protected-registry/LICENSE \
  && mkdir /empty

@@ -3,12 +3,15 @@
 PACKAGES ?= ./...
 TESTFLAGS ?=
 FUZZTIME ?= 1m
+BENCHFLAGS ?=
+VERSION ?= $(shell git describe --tags --always --dirty)
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 
 CLIENTS := test/clients/node_modules/.installed
 LINT_VERSION := v2.15.0
 LINT := bin/golangci-lint-$(LINT_VERSION)
 
-.PHONY: build test clients lint linter fuzz
+.PHONY: build test clients lint linter fuzz bench dist check-dist check-image
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/ ./cmd/protected-registry
@@ -39,3 +42,15 @@ fuzz:
 			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $$package; \
 		done; \
 	done
+
+bench: build clients
+	go run ./test/bench $(BENCHFLAGS)
+
+dist:
+	scripts/dist "$(VERSION)" $(PLATFORMS)
+
+check-dist: dist
+	scripts/check-dist "$(VERSION)"
+
+check-image:
+	scripts/check-image "$(VERSION)"
