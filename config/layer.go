@@ -71,13 +71,29 @@ func fileLayer(path string) (layer, error) {
 	}
 	value, err := parseYAML(text)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return nil, fmt.Errorf("%s: %w%s", path, err, pastingAdvice(string(text)))
 	}
 	sections, ok := value.(map[string]any)
 	if !ok && value != nil {
 		return nil, fmt.Errorf("%s: expected keys and values, such as \"listen: 127.0.0.1:8080\"", path)
 	}
 	return sections, nil
+}
+
+// pastingAdvice names what an editor or a web page may have put in a file that
+// is not YAML. These are hard to see, and the parser's message does not name them.
+func pastingAdvice(text string) string {
+	for i, line := range strings.Split(text, "\n") {
+		switch {
+		case strings.HasPrefix(strings.TrimLeft(line, " "), "\t"):
+			return fmt.Sprintf("; line %d is indented with a tab, so use spaces", i+1)
+		case strings.Contains(line, "\u00a0"):
+			return fmt.Sprintf("; line %d has a no-break space, so type a plain one", i+1)
+		case strings.HasPrefix(line, "```"):
+			return fmt.Sprintf("; line %d is a Markdown fence, so remove it", i+1)
+		}
+	}
+	return ""
 }
 
 func parseYAML(text []byte) (any, error) {
