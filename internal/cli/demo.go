@@ -15,7 +15,8 @@ func newDemoCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "demo", Short: "See the registry work, with no Nexus and no set-up", Args: cobra.NoArgs,
 		Long: "Start the registry in front of a stand-in for Nexus that holds a sample package, grant a customer\n" +
-			"a range, and show one install that is allowed and one that is refused. Then serve until interrupted.\n\n" +
+			"a range, and show one install that is allowed and one that is refused. Then serve until interrupted,\n" +
+			"with a link that opens the console on sample data.\n\n" +
 			"The demo reads no settings, and keeps its files in a temporary directory that it removes.",
 		Example: "  protected-registry demo\n  protected-registry demo --once",
 		RunE: func(cmd *cobra.Command, _ []string) error {

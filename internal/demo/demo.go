@@ -1,6 +1,6 @@
 // Package demo shows the product with no Nexus and no configuration. The
-// server is the real one, and is driven through its HTTP API; only the
-// upstream is a stand-in.
+// server is the real one, and the story drives it through its HTTP API; only
+// the upstream is a stand-in.
 package demo
 
 import (
@@ -60,8 +60,9 @@ func Run(ctx context.Context, options Options) (err error) {
 	s := &story{site: site, npm: options.NPM, printer: printer{options.Out, options.Color}}
 	err = s.tell(ctx)
 	if err == nil && !options.Once {
-		s.invite()
-		err = s.keepTokenFresh(ctx)
+		if err = s.invite(ctx); err == nil {
+			err = s.keepTokenFresh(ctx)
+		}
 	}
 	if ctx.Err() != nil {
 		return nil // an interrupt is how the demo is meant to end

@@ -23,6 +23,8 @@ type site struct {
 	dir             string // holds every file of the demo
 	url, metricsURL string
 	adminToken      string
+	upstream        *standin.Registry
+	registry        *server.Server
 	closers         []func() error
 }
 
@@ -63,9 +65,9 @@ func (s *site) startUpstream(ctx context.Context, account standin.Options) (stri
 	if err != nil {
 		return "", err
 	}
-	registry := standin.New(account)
-	registry.Add(sampleReleases(time.Now())...)
-	host := &http.Server{Handler: registry, ReadHeaderTimeout: time.Minute}
+	s.upstream = standin.New(account)
+	s.upstream.Add(sampleReleases(time.Now())...)
+	host := &http.Server{Handler: s.upstream, ReadHeaderTimeout: time.Minute}
 	go func() { _ = host.Serve(listener) }() // returns when host is closed
 	s.closers = append(s.closers, host.Close)
 	return "http://" + listener.Addr().String() + standin.Path, nil
@@ -89,6 +91,8 @@ func (s *site) startServer(ctx context.Context, settings map[string]string) erro
 	if err != nil {
 		return err
 	}
+	s.registry = registry
+	registry.SetNotice(sampleNotice)
 	running, stop := context.WithCancel(ctx)
 	ended := make(chan error, 1)
 	go func() { ended <- registry.Run(running) }()

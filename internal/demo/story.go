@@ -2,6 +2,7 @@ package demo
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"net/http"
@@ -13,6 +14,8 @@ import (
 
 	"github.com/go-json-experiment/json"
 
+	"github.com/protected-registry/protected-registry/internal/access"
+	"github.com/protected-registry/protected-registry/internal/customers"
 	"github.com/protected-registry/protected-registry/npm"
 )
 
@@ -142,8 +145,19 @@ func tarballRoute(version string) string {
 	return packageName + "/-/" + path.Base(packageName) + "-" + version + ".tgz"
 }
 
-// invite prints commands to paste.
-func (s *story) invite() {
+// invite fills the console with sample data, and prints links and commands to paste.
+func (s *story) invite(ctx context.Context) error {
+	if err := s.addSamples(ctx); err != nil {
+		return fmt.Errorf("sample data: %w", err)
+	}
+	link, linkErr := s.registry.ConsoleLink(ctx)
+	code, codeErr := s.registry.Customers.IssueCode(ctx, access.Admin(), customers.CodeRequest{Ref: customers.Ref{Slug: customerSlug}, MaxActivations: new(int64(10))})
+	if err := errors.Join(linkErr, codeErr); err != nil {
+		return err
+	}
+	s.heading("Look around in a browser, with sample data")
+	s.paste("The console (this link signs in once; after that, use the admin token below):", link)
+	s.paste("The customer's portal, and an activation code for it:", s.url+"-/portal/", code.Code)
 	s.heading("Try it yourself, in another terminal")
 	s.paste("As the customer:",
 		"cd "+shellQuote(s.projectDir()),
@@ -155,6 +169,7 @@ func (s *story) invite() {
 		fmt.Sprintf(`  -d '{"customer_slug": %q, "package_name": %q, "allowed_versions": ["1.4.0"]}'`, customerSlug, packageName))
 	s.paste("As the operator:", "tail -f "+shellQuote(s.logFile()), "curl -s "+s.metricsURL+" | grep ^registry_decisions")
 	s.heading("Serving until Ctrl-C, which removes the demo and its files.")
+	return nil
 }
 
 func shellQuote(word string) string { return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'" }

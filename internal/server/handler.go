@@ -19,6 +19,9 @@ import (
 	"github.com/protected-registry/protected-registry/proxy"
 )
 
+// mintSuffix ends the routes that mint npm tokens. Their refusals count with the gateway's.
+const mintSuffix = "tokens/npm"
+
 // handler is the root of every request.
 type handler struct {
 	app  *app.App
@@ -28,13 +31,15 @@ type handler struct {
 	// owned holds the roots, as [root] finds them, of the routes that are not the gateway's.
 	owned    map[string]bool
 	observer *observer
+	pages    *pages
 	// running is held for reading by each request, so that a shutdown can wait for the last.
 	running sync.RWMutex
 }
 
 func newHandler(a *app.App) *handler {
 	h := &handler{app: a, base: strings.TrimSuffix(a.Config.PublicURL.Path, "/"), owned: map[string]bool{}, observer: newObserver(a)}
-	h.echo = newRouter(a, h.base)
+	h.pages, h.echo = newPages(a), newRouter(a, h.base)
+	h.pages.register(h.echo.Group(h.base))
 	for _, route := range h.echo.Routes() {
 		h.owned[h.root(route.Path)] = true
 	}
@@ -62,6 +67,8 @@ type exchange struct {
 	recorder
 	rec   proxy.Record
 	began time.Time
+	// gateway says that it was one of the npm routes.
+	gateway bool
 }
 
 func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -76,6 +83,7 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		// The gateway is called directly, because it is the hot path and needs nothing of Echo.
 		h.echo.ServeHTTP(x, r.WithContext(audit.WithRequest(r.Context(), &x.rec)))
 	} else {
+		x.gateway = true
 		h.app.Gateway.Handle(x, r, &x.rec)
 	}
 }
@@ -94,6 +102,9 @@ func (h *handler) finish(x *exchange, r *http.Request) {
 		}
 	}
 	h.observer.observe(x, r.Method)
+	if x.rec.Err != nil && (x.gateway || strings.HasSuffix(x.rec.Route, mintSuffix)) {
+		h.pages.refusals.Count(&x.rec)
+	}
 	if abort {
 		panic(http.ErrAbortHandler)
 	}

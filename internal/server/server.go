@@ -1,4 +1,4 @@
-// Package server listens, routes each request to the API or the gateway, and logs and counts it.
+// Package server listens, routes each request to the API, the pages or the gateway, and logs and counts it.
 package server
 
 import (
@@ -101,6 +101,7 @@ func (s *Server) Run(ctx context.Context) error {
 	background, stopBackground := context.WithCancel(context.WithoutCancel(ctx))
 	var wg sync.WaitGroup
 	wg.Go(func() { s.App.Run(background) })
+	wg.Go(func() { s.handler.pages.run(background) })
 
 	failed := make(chan error, 2)
 	main, metrics := s.httpServer(s.handler), s.httpServer(s.metricsHandler())

@@ -1,0 +1,126 @@
+package console
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/protected-registry/protected-registry/internal/customers"
+	"github.com/protected-registry/protected-registry/internal/entitlement"
+	"github.com/protected-registry/protected-registry/internal/input"
+	"github.com/protected-registry/protected-registry/internal/insight"
+	"github.com/protected-registry/protected-registry/internal/web"
+	"github.com/protected-registry/protected-registry/npm"
+)
+
+// entitlementRow is an entitlement with one word for how it stands.
+type entitlementRow struct {
+	entitlement.Entitlement
+	Standing string
+}
+
+func (c *Console) rows(list []entitlement.Entitlement) (rows []entitlementRow) {
+	for _, e := range list {
+		rows = append(rows, entitlementRow{e, web.Standing(string(e.Status), npm.CodeOf(e.Check(c.app.Now())), e.DownloadCount, e.MaxDownloads)})
+	}
+	return rows
+}
+
+func (c *Console) entitlements(r request) error {
+	return c.showCustomer(r, "entitlements", func(d customers.Detail) (any, error) {
+		grants, err := c.app.Customers.Grants(r.Context(), r.p, customers.GrantQuery{CustomerSlug: d.Slug, Paging: input.Paging{Limit: input.MaxPageSize}})
+		return struct{ Entitlements, Grants []entitlementRow }{c.rows(d.Entitlements), c.rows(grants.Items)}, err
+	})
+}
+
+// entitlementChange reads the form, whose one field for the target takes a package or a scope.
+func entitlementChange(r request) customers.EntitlementChange {
+	f := r.Form
+	in := customers.EntitlementChange{
+		Ref: r.customer(), ID: f.Get("id"), PackageName: f.Get("package_name"), Type: entitlement.Type(f.Get("type")),
+		RequireReauth: input.Some(f.Checked("require_reauth")), Metadata: f.JSON("metadata_json"),
+		Terms: entitlement.Terms{
+			ProjectSlug: f.Optional("project_slug"), Status: input.Some(entitlement.Status(f.Get("status"))),
+			AllowedVersions: input.Some(f.List("allowed_versions")), AllowedDistTags: input.Some(f.List("allowed_dist_tags")),
+			ReleasedBefore: f.Optional("released_before"), StartsAt: f.Optional("starts_at"), ExpiresAt: f.Optional("expires_at"),
+			MaxDownloads: f.Count("max_downloads"),
+		},
+	}
+	if scope := strings.TrimSuffix(in.PackageName, "/*"); strings.HasPrefix(scope, "@") && !strings.Contains(scope, "/") {
+		in.PackageName, in.PackageScope = "", scope
+	}
+	return in
+}
+
+func (c *Console) saveEntitlement(r request) error {
+	in := entitlementChange(r)
+	if err := r.Form.Err(); err != nil {
+		return err
+	}
+	if err := c.checkNew(r, in); err != nil {
+		return err
+	}
+	_, err := c.app.Customers.PutEntitlement(r.Context(), r.p, in)
+	return r.done(onField(err, "package_scope", "package_name"), r.customerPath(""), "The entitlement was saved.")
+}
+
+// checkNew keeps the form that adds from replacing terms that its user has not seen, as the service's upsert would.
+func (c *Console) checkNew(r request, in customers.EntitlementChange) error {
+	if in.ID != "" {
+		return nil
+	}
+	d, err := c.app.Customers.Get(r.Context(), r.p, in.Ref)
+	if slices.ContainsFunc(d.Entitlements, func(e entitlement.Entitlement) bool {
+		return e.Target() == in.PackageName+in.PackageScope && e.Type == in.Type
+	}) {
+		return input.Refuse(npm.Conflict, "package_name", "this customer has a %s of it already; edit that one, or choose another type", in.Type)
+	}
+	return err
+}
+
+// onField moves a refusal of a field, or of a part of it, to the form's field that holds it.
+func onField(err error, from, to string) error {
+	e := npm.AsError(err)
+	if e == nil || !strings.HasPrefix(e.Field, from) {
+		return err
+	}
+	message := strings.TrimSuffix(strings.TrimPrefix(e.Message, e.Field+": "), ".")
+	var index int
+	if _, err := fmt.Sscanf(e.Field, from+"[%d]", &index); err == nil {
+		message = fmt.Sprintf("line %d: %s", index+1, message)
+	}
+	return input.Refuse(e.Code, to, "%s", message)
+}
+
+func fillEntitlement(f *web.Form, e *entitlement.Entitlement) {
+	f.Fill("package_name", e.Target(), "project_slug", e.ProjectSlug, "type", string(e.Type), "status", string(e.Status),
+		"allowed_versions", strings.Join(e.AllowedVersions, ", "), "allowed_dist_tags", strings.Join(e.AllowedDistTags, ", "),
+		"released_before", web.StartText(e.ReleasedBefore), "starts_at", web.StartText(e.StartsAt), "expires_at", web.EndText(e.ExpiresAt),
+		"max_downloads", web.CountText(e.MaxDownloads), "require_reauth", web.BoxText(e.RequireReauth), "metadata_json", string(e.Metadata))
+}
+
+// preview is which versions the form would open, as far as it is filled in.
+type preview struct {
+	Packages []insight.Versions
+	Problem  *npm.Error
+	// Blank says that there is nothing to show yet.
+	Blank bool
+}
+
+func (c *Console) entitlementForm(r request) error {
+	return c.showCustomer(r, "entitlement", func(d customers.Detail) (any, error) {
+		if id := r.Form.Get("id"); id != "" {
+			i := slices.IndexFunc(d.Entitlements, func(e entitlement.Entitlement) bool { return e.ID == id })
+			if i < 0 {
+				return nil, npm.Errorf(npm.NotFound, "%s has no such entitlement; go back to the customer and choose one.", d.Slug)
+			}
+			fillEntitlement(r.Form, &d.Entitlements[i])
+		}
+		list, err := c.insight.Preview(r.Context(), r.p, entitlementChange(r))
+		if err != nil && npm.CodeOf(err) != npm.InvalidRequest {
+			return nil, err
+		}
+		blank := r.Form.Get("package_name") == "" || r.Form.Get("allowed_versions")+r.Form.Get("allowed_dist_tags") == ""
+		return preview{list, npm.AsError(err), blank}, nil
+	})
+}

@@ -1,0 +1,42 @@
+package console
+
+import (
+	"cmp"
+	"strconv"
+
+	"github.com/protected-registry/protected-registry/internal/access"
+	"github.com/protected-registry/protected-registry/internal/insight"
+	"github.com/protected-registry/protected-registry/npm"
+)
+
+const defaultDays = 30
+
+// chart covers the period that the query asks for, and one customer or with "" all.
+func (c *Console) chart(r request, slug string) (*chart, error) {
+	days, _ := strconv.Atoi(r.Form.Get("days"))
+	activity, err := c.insight.Activity(r.Context(), r.p, slug, cmp.Or(days, defaultDays))
+	if err != nil {
+		return nil, err
+	}
+	return newChart(activity), nil
+}
+
+func (c *Console) overview(r request) (err error) {
+	page := struct {
+		insight.Attention
+		ExpiryDays, QuotaPercent, Limit int
+		// Chart is nil for someone who may not read customers.
+		Chart    *chart
+		Upstream *npm.Error
+	}{ExpiryDays: insight.ExpiryDays, QuotaPercent: insight.QuotaPercent, Limit: insight.AttentionLimit}
+	if r.p.Has(access.CustomersRead) {
+		if page.Chart, err = c.chart(r, ""); err != nil {
+			return err
+		}
+		if page.Attention, err = c.insight.Attention(r.Context(), r.p); err != nil {
+			return err
+		}
+	}
+	page.Upstream = c.insight.Upstream(r.Context())
+	return r.Render("overview", "Overview", page)
+}

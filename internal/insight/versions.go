@@ -1,0 +1,144 @@
+package insight
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/protected-registry/protected-registry/claims"
+	"github.com/protected-registry/protected-registry/internal/access"
+	"github.com/protected-registry/protected-registry/internal/account"
+	"github.com/protected-registry/protected-registry/internal/catalog"
+	"github.com/protected-registry/protected-registry/internal/customers"
+	"github.com/protected-registry/protected-registry/internal/entitlement"
+	"github.com/protected-registry/protected-registry/internal/input"
+	"github.com/protected-registry/protected-registry/internal/policy"
+	"github.com/protected-registry/protected-registry/internal/sharing"
+	"github.com/protected-registry/protected-registry/npm"
+)
+
+const (
+	// MaxPackages is the most whose versions one page looks up.
+	MaxPackages     = 50
+	parallelLookups = 8
+)
+
+// Versions is what some terms make of one package's published versions.
+type Versions struct {
+	Name npm.Name
+	// Open and Closed have the newest first.
+	Open, Closed []npm.Release
+	// Problem says why the versions are not known.
+	Problem *npm.Error
+
+	permit claims.Permit
+}
+
+// Preview shows which versions an entitlement would open, whatever its status
+// and dates. It needs what saving it needs: that caller could obtain any package anyway.
+// For a scope it covers the packages that have a policy.
+func (s *Service) Preview(ctx context.Context, p *access.Principal, in customers.EntitlementChange) ([]Versions, error) {
+	if err := p.Need(access.EntitlementsWrite); err != nil {
+		return nil, err
+	}
+	if _, err := sharing.Need(ctx, s.Store.Queries, p, access.OfCustomer(in.Slug), access.Edit); err != nil {
+		return nil, err
+	}
+	var f input.Form
+	e := entitlement.Entitlement{Status: entitlement.Active}
+	if in.PackageScope == "" {
+		e.PackageName = input.Parse(&f, "package_name", in.PackageName, npm.ParseName)
+	} else {
+		e.PackageScope = input.Parse(&f, "package_scope", in.PackageScope, npm.ParseScope)
+	}
+	entitlement.Terms{
+		ProjectSlug: in.ProjectSlug, AllowedVersions: in.AllowedVersions, AllowedDistTags: in.AllowedDistTags, ReleasedBefore: in.ReleasedBefore,
+	}.Apply(&f, &e)
+	if err := f.Err(); err != nil {
+		return nil, err
+	}
+	return s.versions(ctx, entitlement.NewSet([]entitlement.Entitlement{e}))
+}
+
+// Entitled shows the customer of a session the versions that it may install now, and no trace of the others.
+func (s *Service) Entitled(ctx context.Context, auth account.SessionAuth) ([]Versions, error) {
+	h, err := s.Accounts.BySession(ctx, auth)
+	if err != nil {
+		return nil, err
+	}
+	list, err := s.versions(ctx, h.Entitlements)
+	for i := range list {
+		list[i].Closed = nil
+		if list[i].Problem != nil && list[i].Problem.Code == npm.NotFound {
+			list[i].Problem = nil
+		}
+	}
+	return list, err
+}
+
+// versions looks up each package that the set covers now.
+func (s *Service) versions(ctx context.Context, set *entitlement.Set) (list []Versions, err error) {
+	policies, err := s.Catalog.Current(ctx)
+	names, namesErr := s.candidates(ctx, set)
+	if err := cmp.Or(err, namesErr); err != nil {
+		return nil, err
+	}
+	for _, name := range names {
+		if cover, err := set.Cover(name, policies.Policy(name), s.Store.Now()); len(cover.Entitlements()) > 0 && len(list) < MaxPackages {
+			list = append(list, Versions{Name: name, Problem: npm.AsError(err), permit: cover.Permit})
+		}
+	}
+	ctx, cancel := context.WithTimeout(ctx, upstreamWait)
+	defer cancel()
+	var group errgroup.Group
+	group.SetLimit(parallelLookups)
+	for i := range list {
+		if v := &list[i]; v.Problem == nil {
+			group.Go(func() error {
+				v.sort(s.releases(ctx, v.Name))
+				return nil
+			})
+		}
+	}
+	return list, group.Wait()
+}
+
+func (v *Versions) sort(releases []npm.Release, err error) {
+	v.Problem = npm.AsError(err)
+	for _, rel := range slices.Backward(releases) {
+		if v.permit.Allows(rel) {
+			v.Open = append(v.Open, rel)
+		} else {
+			v.Closed = append(v.Closed, rel)
+		}
+	}
+}
+
+// candidates returns, sorted, the packages that the set names and all that have a policy.
+func (s *Service) candidates(ctx context.Context, set *entitlement.Set) (names []npm.Name, err error) {
+	for _, e := range set.All() {
+		if !e.PackageName.IsZero() {
+			names = append(names, e.PackageName)
+		}
+	}
+	reader := &access.Principal{Scopes: []access.Scope{access.PackagesUse}}
+	policies, err := s.Policies(ctx, reader)
+	for _, p := range policies {
+		names = append(names, p.PackageName)
+	}
+	slices.SortFunc(names, func(a, b npm.Name) int { return cmp.Compare(a.String(), b.String()) })
+	return slices.Compact(names), err
+}
+
+// Policies returns every policy, by package name.
+func (s *Service) Policies(ctx context.Context, p *access.Principal) (all []policy.Policy, err error) {
+	for q := (catalog.Query{Paging: input.Paging{Limit: input.MaxPageSize}}); ; {
+		page, err := s.Catalog.Policies(ctx, p, q)
+		if all = append(all, page.Items...); err != nil || page.NextCursor == nil {
+			return all, err
+		}
+		q.Cursor = *page.NextCursor
+	}
+}

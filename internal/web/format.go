@@ -1,0 +1,106 @@
+package web
+
+import (
+	"html/template"
+	"maps"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/protected-registry/protected-registry/npm"
+)
+
+const (
+	day          = 24 * time.Hour
+	dayLayout    = "2 Jan 2006"
+	minuteLayout = "2 Jan 2006, 15:04 UTC"
+	// shownVersions is how many of a package's versions are listed before the rest fold away.
+	shownVersions = 24
+)
+
+// formats returns the functions of the templates. Times are shown in UTC.
+func formats(now func() time.Time) template.FuncMap {
+	funcs := template.FuncMap{
+		"number":   humanize.Comma,
+		"bytes":    func(n int64) string { return humanize.Bytes(uint64(max(n, 0))) },
+		"join":     strings.Join,
+		"minus":    func(a, b int64) int64 { return max(a-b, 0) },
+		"date":     func(t time.Time) string { return t.UTC().Format(dayLayout) },
+		"minute":   func(t time.Time) string { return t.UTC().Format(minuteLayout) },
+		"second":   func(t time.Time) string { return t.UTC().Format(time.DateTime) },
+		"start":    func(t time.Time) string { return boundary(t, 0) },
+		"ending":   func(t time.Time) string { return boundary(t, day) },
+		"relative": func(t time.Time) string { return relative(t, now()) },
+		"passed":   func(t time.Time) bool { return !now().Before(t) },
+		"indented": indented,
+		"sentence": sentence,
+		"words":    func(c npm.Code) string { return capital(strings.ReplaceAll(c.Reason(), "_", " ")) },
+		"newest":   func(list []npm.Release) []npm.Release { return list[:min(len(list), shownVersions)] },
+		"older":    func(list []npm.Release) []npm.Release { return list[min(len(list), shownVersions):] },
+	}
+	maps.Copy(funcs, fieldOptions)
+	return funcs
+}
+
+func indented(v jsontext.Value) string {
+	v = v.Clone()
+	_ = v.Indent(jsontext.WithIndent("  ")) // what is not JSON stays as it is
+	return string(v)
+}
+
+func isMidnight(t time.Time) bool { return t.Truncate(day).Equal(t) }
+
+// boundary writes the start or end of a period. An end at midnight is written as the last day that is included.
+func boundary(t time.Time, intoDay time.Duration) string {
+	if isMidnight(t) {
+		return t.UTC().Add(-intoDay).Format(dayLayout)
+	}
+	return t.UTC().Format(minuteLayout)
+}
+
+func relative(t, now time.Time) string {
+	switch d := t.Sub(now); {
+	case d.Abs() < time.Minute:
+		if d > 0 {
+			return "in under a minute"
+		}
+		return "just now"
+	case d > 2*day:
+		return "in " + humanize.Comma(int64(d/day)) + " days"
+	case d > 0:
+		return "in " + strings.TrimSpace(humanize.RelTime(t, now, "", ""))
+	default:
+		return humanize.RelTime(t, now, "ago", "")
+	}
+}
+
+// sentence is an error's message without the API's name of its field.
+func sentence(e *npm.Error) string {
+	if rest, ok := strings.CutPrefix(e.Message, e.Field+": "); ok {
+		return capital(rest)
+	}
+	return e.Message
+}
+
+func capital(s string) string {
+	if s == "" || s[0] < 'a' || s[0] > 'z' {
+		return s
+	}
+	return strings.ToUpper(s[:1]) + s[1:]
+}
+
+// Standing is one word for an entitlement, given why it is not in force, if it is not, and its quota.
+func Standing(status string, denied npm.Code, downloads int64, limit *int64) string {
+	switch {
+	case denied == npm.EntitlementExpired:
+		return "expired"
+	case denied == npm.EntitlementNotStarted:
+		return "not started"
+	case denied == "" && limit != nil && downloads >= *limit:
+		return "spent"
+	default:
+		return status
+	}
+}
