@@ -1,0 +1,51 @@
+package apiclient
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"reflect"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+)
+
+// newRequest puts the fields of in that are tagged "path" or "query" there, and the rest in the body.
+func newRequest(ctx context.Context, server, route string, in any) (*http.Request, error) {
+	method, path, _ := strings.Cut(route, " /")
+	if in == nil {
+		in = struct{}{}
+	}
+	query, value := url.Values{}, reflect.ValueOf(in)
+	for _, field := range reflect.VisibleFields(value.Type()) {
+		v := value.FieldByIndex(field.Index)
+		if name := field.Tag.Get("query"); name != "" && !v.IsZero() {
+			query.Set(name, fmt.Sprint(v))
+		}
+		if name := field.Tag.Get("path"); name != "" {
+			if strings.Trim(v.String(), ".") == "" { // it would name another route
+				return nil, fmt.Errorf("%q is not a valid %s", v.String(), name)
+			}
+			path = strings.Replace(path, "{"+name+"}", url.PathEscape(v.String()), 1)
+		}
+	}
+	if len(query) > 0 {
+		path += "?" + query.Encode()
+	}
+	var body io.Reader
+	if method == http.MethodPost || method == http.MethodPut {
+		content, err := json.Marshal(in)
+		if err != nil {
+			return nil, err
+		}
+		body = bytes.NewReader(content)
+	}
+	req, err := http.NewRequestWithContext(ctx, method, server+path, body)
+	if err == nil && body != nil {
+		req.Header.Set("Content-Type", "application/json")
+	}
+	return req, err
+}
