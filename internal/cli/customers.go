@@ -1,0 +1,157 @@
+package cli
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/protected-registry/protected-registry/internal/access"
+	"github.com/protected-registry/protected-registry/internal/customers"
+	"github.com/protected-registry/protected-registry/internal/store"
+)
+
+const (
+	customersPath = "/v1/packages/customers"
+	customerPath  = customersPath + "/{customer_slug}"
+)
+
+func (v *invocation) customer() customers.Ref { return customers.Ref{Slug: v.arg(0)} }
+
+func newCustomersCommand() *cobra.Command {
+	group := newGroup("customers", "Manage customers, their entitlements and their credentials",
+		newCreateCustomerCommand(), newListCustomersCommand(), newShowCustomerCommand(), newUpdateCustomerCommand(), newContactsCommand(),
+		newEntitleCommand(), newCodesCommand(), newRevokeCommand(), newShareCommand(access.Customer, "CUSTOMER", "customers share globex"),
+		newTrustCommand(), newUsageCommand(), newDownloadsCommand())
+	group.Example = examples("customers create globex", "customers entitle globex @acme/widgets --version ^1.4", "customers codes create globex")
+	return group
+}
+
+func customerFieldFlags(cmd *cobra.Command, in *customers.Fields) {
+	optionalFlag(cmd, &in.DisplayName, asText, "name", "`name` for people to read")
+	optionalFlag(cmd, &in.Status, asText, "status", "`status`: active or disabled")
+	optionalFlag(cmd, &in.MaxDevices, asCount, "max-devices", "the most `devices` and install keys at a time")
+	optionalFlag(cmd, &in.InstallKeys, asSwitch, "install-keys", "whether the customer may use install keys: `on|off`")
+	optionalFlag(cmd, &in.Plan, asText, "plan", "`name` of the customer's plan")
+	optionalFlag(cmd, &in.License, asText, "license", "`id` of the customer's licence, for Docker tokens")
+	optionalFlag(cmd, &in.Metadata, asJSON, "metadata", "your own notes, as `JSON`")
+	choices(cmd, "status", "active", "disabled")
+	choices(cmd, "install-keys", "on", "off")
+}
+
+func newCreateCustomerCommand() *cobra.Command {
+	var in customers.Fields
+	cmd := newCommand(help{
+		use: "create SLUG", short: "Create a customer", examples: []string{`customers create globex --name "Globex Inc." --max-devices 5`},
+	}, func(v *invocation) error {
+		in.CustomerSlug = v.arg(0)
+		c, err := call[store.Customer](v, asStaff, "POST "+customersPath, in)
+		if err != nil {
+			return err
+		}
+		return v.done(c, "Created %s. Next: %s customers entitle %[1]s PACKAGE --version RANGE", c.Slug, program)
+	})
+	customerFieldFlags(cmd, &in)
+	return cmd
+}
+
+func newUpdateCustomerCommand() *cobra.Command {
+	var in customers.Fields
+	cmd := newCommand(help{
+		use: "update CUSTOMER", short: "Change a customer", long: changeRule,
+		examples: []string{"customers update globex --status disabled", "customers update globex --max-devices none"},
+	}, func(v *invocation) error {
+		c, err := call[store.Customer](v, asStaff, "PUT "+customerPath, customers.Update{Ref: v.customer(), Fields: in})
+		if err != nil {
+			return err
+		}
+		return v.result(c, func() { printCustomer(v, c) })
+	})
+	customerFieldFlags(cmd, &in)
+	return cmd
+}
+
+var customerTable = table[store.Customer]{"customers", "CUSTOMER,NAME,STATUS,PLAN,DEVICES,CREATED", func(c store.Customer) []string {
+	return []string{c.Slug, c.DisplayName, string(c.Status), c.Plan, limitOf(c.MaxDevices), when(c.CreatedAt)}
+}}
+
+func newListCustomersCommand() *cobra.Command {
+	var q customers.Query
+	cmd := newCommand(help{
+		use: "list", short: "List the customers that you may see", examples: []string{"customers list --search glob"},
+	}, func(v *invocation) error { return list(v, asStaff, "GET "+customersPath, q, customerTable) })
+	cmd.Flags().StringVar(&q.Search, "search", "", "only those with this `text` in their slug or name")
+	cmd.Flags().StringVar((*string)(&q.Status), "status", "", "only those with this `status`: active or disabled")
+	choices(cmd, "status", "active", "disabled")
+	return addLimit(cmd)
+}
+
+func printCustomer(v *invocation, c store.Customer) {
+	v.fields("Customer", c.Slug, "Name", c.DisplayName, "Status", string(c.Status), "Plan", c.Plan, "Licence", c.License, "Devices", limitOf(c.MaxDevices),
+		"Install keys", map[bool]string{true: "on", false: "off"}[c.InstallKeys], "Metadata", string(c.Metadata),
+		"Created", when(c.CreatedAt)+" by "+c.CreatedBy)
+}
+
+// newDetailCommand prints one part of a customer's detail.
+func newDetailCommand[T any](h help, t table[T], part func(customers.Detail) []T) *cobra.Command {
+	return newCommand(h, func(v *invocation) error {
+		d, err := call[customers.Detail](v, asStaff, "GET "+customerPath, v.customer())
+		if err != nil {
+			return err
+		}
+		return v.result(part(d), func() { t.print(v, part(d)) })
+	})
+}
+
+func newShowCustomerCommand() *cobra.Command {
+	return newCommand(help{
+		use: "show CUSTOMER", short: "Show a customer with all that belongs to it", examples: []string{"customers show globex"},
+	}, func(v *invocation) error {
+		d, err := call[customers.Detail](v, asStaff, "GET "+customerPath, v.customer())
+		if err != nil {
+			return err
+		}
+		return v.result(d, func() {
+			printCustomer(v, d.Customer)
+			contactTable.section(v, d.Contacts)
+			entitlementTable.section(v, d.Entitlements)
+			codeTable.section(v, d.Codes)
+			deviceTable.section(v, d.Devices)
+			installKeyTable.section(v, d.Keys)
+			trustTable.section(v, d.TrustRules)
+		})
+	})
+}
+
+var contactTable = table[store.Contact]{"contacts", "ID,NAME,EMAIL,ROLE", func(c store.Contact) []string {
+	return []string{c.ID, c.Name, c.Email, c.Role}
+}}
+
+func newContactsCommand() *cobra.Command {
+	var in customers.NewContact
+	add := newCommand(help{
+		use: "add CUSTOMER", short: "Add a contact", examples: []string{"customers contacts add globex --email ops@example.com --role technical"},
+	}, func(v *invocation) error {
+		in.Ref = v.customer()
+		c, err := call[store.Contact](v, asStaff, "POST "+customerPath+"/contacts", in)
+		if err != nil {
+			return err
+		}
+		return v.done(c, "Added the contact %s to %s.", c.ID, c.CustomerSlug)
+	})
+	add.Flags().StringVar(&in.Name, "name", "", "the person's `name`")
+	add.Flags().StringVar(&in.Email, "email", "", "e-mail `address`")
+	add.Flags().StringVar(&in.Role, "role", "", "`role`, such as billing")
+	return newGroup("contacts", "Add, list and remove a customer's contacts", add,
+		newDetailCommand(help{use: "list CUSTOMER", short: "List contacts", examples: []string{"customers contacts list globex"}},
+			contactTable, func(d customers.Detail) []store.Contact { return d.Contacts }),
+		newRemovePartCommand(help{use: "remove CUSTOMER ID", short: "Remove a contact", examples: []string{"customers contacts remove globex con_0123"}},
+			"contacts"))
+}
+
+func newRemovePartCommand(h help, collection string) *cobra.Command {
+	return newCommand(h, func(v *invocation) error {
+		out, err := call[struct{}](v, asStaff, "DELETE "+customerPath+"/"+collection+"/{id}", customers.PartRef{Ref: v.customer(), ID: v.arg(1)})
+		if err != nil {
+			return err
+		}
+		return v.done(out, "Removed %s.", v.arg(1))
+	})
+}

@@ -1,0 +1,155 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/spf13/cobra"
+
+	"github.com/protected-registry/protected-registry/internal/apiclient"
+	"github.com/protected-registry/protected-registry/internal/customers"
+	"github.com/protected-registry/protected-registry/internal/entitlement"
+	"github.com/protected-registry/protected-registry/internal/input"
+	"github.com/protected-registry/protected-registry/internal/store"
+)
+
+// clears is the value that empties a field.
+const clears = "none"
+
+// optionalFlag sets a field of a PUT, which stays omitted unless the flag is given.
+func optionalFlag[T any](cmd *cobra.Command, field *input.Optional[T], parse func(string) (T, error), name, usage string) {
+	cmd.Flags().Func(name, usage, func(text string) error {
+		if text == clears {
+			*field = input.Null[T]()
+			return nil
+		}
+		value, err := parse(text)
+		*field = input.Some(value)
+		return err
+	})
+}
+
+// listFlag is optionalFlag for a list, to which each use adds. Commas separate items too.
+func listFlag(cmd *cobra.Command, field *input.Optional[[]string], name, usage string) {
+	optionalFlag(cmd, field, func(text string) ([]string, error) {
+		return append(field.Or(nil, nil), strings.Split(text, ",")...), nil
+	}, name, usage)
+}
+
+func asText[T ~string](text string) (T, error) { return T(text), nil }
+
+func asCount(text string) (int64, error) {
+	n, err := strconv.ParseInt(text, 10, 64)
+	if err != nil {
+		return 0, errors.New("give a whole number, or " + clears)
+	}
+	return n, nil
+}
+
+func asSwitch(text string) (bool, error) {
+	if text != "on" && text != "off" {
+		return false, errors.New("give on or off")
+	}
+	return text == "on", nil
+}
+
+func asJSON(text string) (jsontext.Value, error) {
+	if !jsontext.Value(text).IsValid() {
+		return nil, errors.New(`give JSON, like '{"crm": 42}'`)
+	}
+	return jsontext.Value(text), nil
+}
+
+var span = regexp.MustCompile(`^(\d{1,4})([hdwy])$`)
+
+// moment turns a span such as "30d" into the time that far ahead (direction 1) or back (-1). The server reads all else.
+func moment(text string, direction int, now time.Time) string {
+	parts := span.FindStringSubmatch(text)
+	if parts == nil {
+		return text
+	}
+	n, _ := strconv.Atoi(parts[1])
+	n, now = n*direction, now.UTC()
+	return map[string]time.Time{
+		"h": now.Add(time.Duration(n) * time.Hour), "d": now.AddDate(0, 0, n), "w": now.AddDate(0, 0, 7*n), "y": now.AddDate(n, 0, 0),
+	}[parts[2]].Format(time.RFC3339)
+}
+
+func asFuture(text string) (string, error) {
+	if text == "" { // more likely an unset shell variable than a wish for no end
+		return "", errors.New("give a time, or " + clears)
+	}
+	return moment(text, 1, time.Now()), nil
+}
+
+const timeForms = "2027-01-31, an RFC 3339 time, or a span like 30d"
+
+func expiresFlag(cmd *cobra.Command, field *string) {
+	cmd.Flags().Func("expires", "`time` at which it ends: "+timeForms, func(text string) (err error) {
+		if *field = ""; text != clears {
+			*field, err = asFuture(text)
+		}
+		return err
+	})
+}
+
+func periodFlags(cmd *cobra.Command, since, until *string) {
+	past := func(field *string) func(string) error {
+		return func(text string) error {
+			*field = moment(text, -1, time.Now())
+			return nil
+		}
+	}
+	cmd.Flags().Func("since", "only from this `time`: "+timeForms, past(since))
+	cmd.Flags().Func("until", "only up to this `time`", past(until))
+}
+
+func termsFlags(cmd *cobra.Command, t *entitlement.Terms) {
+	listFlag(cmd, &t.AllowedVersions, "version", "allowed version or `range`; repeat it for several")
+	listFlag(cmd, &t.AllowedDistTags, "tag", "allowed `dist-tag`; repeat it for several")
+	optionalFlag(cmd, &t.ProjectSlug, asText, "project", "`slug` of the project (default: that of the package's policy)")
+	optionalFlag(cmd, &t.StartsAt, asFuture, "starts", "`time` at which it starts: "+timeForms)
+	optionalFlag(cmd, &t.ExpiresAt, asFuture, "expires", "`time` at which it ends")
+	optionalFlag(cmd, &t.ReleasedBefore, asFuture, "released-before", "allow only versions published before this `time`")
+	optionalFlag(cmd, &t.MaxDownloads, asCount, "max-downloads", "the most `downloads`")
+	optionalFlag(cmd, &t.Status, asText, "status", "`status`: active, disabled or revoked")
+	choices(cmd, "status", "active", "disabled", "revoked")
+}
+
+const changeRule = "A flag that is left out keeps its value, and the value \"" + clears + "\" clears it."
+
+// required and choices name flags of cmd, so they cannot fail.
+func required(cmd *cobra.Command, names ...string) {
+	for _, name := range names {
+		_ = cmd.MarkFlagRequired(name)
+	}
+}
+
+func choices(cmd *cobra.Command, name string, words ...string) {
+	_ = cmd.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(words, cobra.ShellCompDirectiveNoFileComp))
+}
+
+// completeArguments completes files, and the customers that the server lists.
+func completeArguments(cmd *cobra.Command, args []string, typed string) (slugs []string, _ cobra.ShellCompDirective) {
+	names := strings.Fields(cmd.Use)[1:]
+	if len(args) < len(names) && strings.Contains(names[len(args)], "FILE") {
+		return nil, cobra.ShellCompDirectiveDefault
+	}
+	if v, err := newInvocation(cmd, nil); err == nil && len(args) < len(names) && strings.Contains(names[len(args)], "CUSTOMER") {
+		var cancel func()
+		v.ctx, cancel = context.WithTimeout(v.ctx, 5*time.Second)
+		defer cancel()
+		if client, err := asStaff(v); err == nil {
+			found, _, _ := apiclient.List[store.Customer](v.ctx, client, "GET "+customersPath, customers.Query{Search: typed}, 200)
+			for _, c := range found {
+				slugs = append(slugs, cobra.CompletionWithDesc(c.Slug, c.DisplayName))
+			}
+		}
+	}
+	return slugs, cobra.ShellCompDirectiveNoFileComp
+}

@@ -1,0 +1,119 @@
+package cli
+
+import (
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/protected-registry/protected-registry/internal/access"
+	"github.com/protected-registry/protected-registry/internal/input"
+	"github.com/protected-registry/protected-registry/internal/plan"
+	"github.com/protected-registry/protected-registry/internal/plans"
+)
+
+const planPath = "/v1/plans/{name}"
+
+var (
+	planTable = table[plans.Entry]{"plans", "PLAN,SOURCE,PACKAGES,REPOSITORIES", func(e plans.Entry) []string {
+		var packages, repositories []string
+		for _, rule := range e.Packages {
+			packages = append(packages, rule.Pattern)
+		}
+		for _, rule := range e.Repositories {
+			repositories = append(repositories, rule.Pattern)
+		}
+		return []string{e.Name, sourceOf(e), join(packages), join(repositories)}
+	}}
+	packageRuleTable = table[plan.Package]{"packages", "PATTERN,VERSIONS", func(r plan.Package) []string {
+		return []string{r.Pattern, join(r.AllowedVersions)}
+	}}
+	repositoryRuleTable = table[plan.Repository]{"repositories", "PATTERN,ACTIONS", func(r plan.Repository) []string {
+		return []string{r.Pattern, join(r.Actions)}
+	}}
+)
+
+func sourceOf(e plans.Entry) string {
+	if e.Default {
+		return e.Source + " (default)"
+	}
+	return e.Source
+}
+
+func (v *invocation) plan() plans.Ref { return plans.Ref{Plan: v.arg(0)} }
+
+func newPlansCommand() *cobra.Command {
+	return newGroup("plans", "Manage plans, which give customers packages and Docker repositories",
+		newSavePlanCommand(help{
+			use: "create PLAN", short: "Create a plan", examples: []string{"plans create pro --package '@acme/*=^1' --repository 'acme/*=pull'"},
+		}, func(v *invocation, rules plan.Rules) error {
+			rules.Name = v.arg(0)
+			return callPlan(v, "POST /v1/plans", rules)
+		}),
+		addLimit(newCommand(help{use: "list", short: "List the plans that you may see", examples: []string{"plans list"}}, func(v *invocation) error {
+			return list(v, asStaff, "GET /v1/plans", struct{ input.Paging }{}, planTable)
+		})),
+		newCommand(help{use: "show PLAN", short: "Show a plan", examples: []string{"plans show pro"}}, func(v *invocation) error {
+			return callPlan(v, "GET "+planPath, v.plan())
+		}),
+		newSavePlanCommand(help{
+			use: "update PLAN", short: "Change a plan", long: "The uses of a flag together replace that list.\n" + changeRule,
+			examples: []string{"plans update pro --package '@acme/*=^1,^2'", "plans update pro --repository none"},
+		}, func(v *invocation, rules plan.Rules) error {
+			return callPlan(v, "PUT "+planPath, plans.Update{Ref: v.plan(), Rules: rules})
+		}),
+		newCommand(help{use: "delete PLAN", short: "Delete a plan that is not in use", examples: []string{"plans delete pro"}}, func(v *invocation) error {
+			out, err := call[struct{}](v, asStaff, "DELETE "+planPath, v.plan())
+			if err != nil {
+				return err
+			}
+			return v.done(out, "Deleted %s.", v.arg(0))
+		}),
+		addLimit(newCommand(help{use: "history PLAN", short: "List a plan's changes, newest first", examples: []string{"plans history pro --json"}},
+			func(v *invocation) error {
+				return list(v, asStaff, "GET "+planPath+"/history", plans.HistoryQuery{Ref: v.plan()}, eventTable)
+			})),
+		newShareCommand(access.Plan, "PLAN", "plans share pro"))
+}
+
+func callPlan(v *invocation, route string, in any) error {
+	e, err := call[plans.Entry](v, asStaff, route, in)
+	if err != nil {
+		return err
+	}
+	return v.result(e, func() {
+		v.fields("Plan", e.Name, "Source", sourceOf(e))
+		packageRuleTable.section(v, e.Packages)
+		repositoryRuleTable.section(v, e.Repositories)
+	})
+}
+
+func newSavePlanCommand(h help, save func(*invocation, plan.Rules) error) *cobra.Command {
+	var rules plan.Rules
+	cmd := newCommand(h, func(v *invocation) error { return save(v, rules) })
+	ruleFlag(cmd, &rules.Packages, "package", "npm packages and their versions, as `PATTERN=RANGE[,RANGE]`",
+		func(pattern string, ranges []string) plan.Package {
+			return plan.Package{Pattern: pattern, AllowedVersions: ranges}
+		})
+	ruleFlag(cmd, &rules.Repositories, "repository", "Docker repositories, as `PATTERN=ACTION[,ACTION]` with pull, push, delete or *",
+		func(pattern string, actions []plan.Action) plan.Repository {
+			return plan.Repository{Pattern: pattern, Actions: actions}
+		})
+	return cmd
+}
+
+// ruleFlag adds a rule, written "pattern=a,b", for each use.
+func ruleFlag[Rule any, Word ~string](cmd *cobra.Command, field *input.Optional[[]Rule], name, usage string, rule func(string, []Word) Rule) {
+	optionalFlag(cmd, field, func(text string) ([]Rule, error) {
+		pattern, allowed, ok := strings.Cut(text, "=")
+		if !ok || strings.ContainsAny(pattern, "<>") {
+			return nil, errors.New("write a pattern, \"=\", and what it allows")
+		}
+		var words []Word
+		for word := range strings.SplitSeq(allowed, ",") {
+			words = append(words, Word(strings.TrimSpace(word)))
+		}
+		return slices.Concat(field.Or(nil, nil), []Rule{rule(pattern, words)}), nil
+	}, name, usage+"; repeat it for several")
+}

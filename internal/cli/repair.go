@@ -1,0 +1,180 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/protected-registry/protected-registry/claims"
+	"github.com/protected-registry/protected-registry/internal/api"
+	"github.com/protected-registry/protected-registry/internal/apiclient"
+	"github.com/protected-registry/protected-registry/internal/credstore"
+	"github.com/protected-registry/protected-registry/internal/mint"
+	"github.com/protected-registry/protected-registry/internal/pkgmanager"
+	"github.com/protected-registry/protected-registry/npm"
+)
+
+// mintForAnyone mints as a customer or else as staff, and reports whether there was a credential of either.
+func mintForAnyone(v *invocation, who customerFlags) (minted mint.Minted, found bool, err error) {
+	switch {
+	case who.offered(v):
+		minted, err = who.mint(v)
+	case variable(tokenVariable) != "" || v.store.Has(credstore.Staff, v.server):
+		minted, err = mintForStaff(v, "", npm.Name{}, claims.Install)
+	default:
+		return minted, false, nil
+	}
+	return minted, true, err
+}
+
+type repairer struct {
+	projectFlags
+	who    customerFlags
+	scopes []string
+	check  bool
+}
+
+func newRepairCommand() *cobra.Command {
+	var r repairer
+	cmd := newCommand(help{
+		use: "repair", short: "Mend a project's routing and lockfile",
+		long: "It routes your vendor's scopes to the registry, and points lockfile URLs that go elsewhere, such as\n" +
+			"straight to Nexus, at the registry too. Versions and digests stay as they are.",
+		examples: []string{"repair", "repair --check", "repair --scope @acme --server https://registry.example.com/"},
+	}, r.run)
+	cmd.Flags().StringSliceVar(&r.scopes, "scope", nil, "`scope` to mend, which needs no credential (default: all that you may install)")
+	cmd.Flags().BoolVar(&r.check, "check", false, "change nothing, and exit with 1 if something needs mending")
+	r.add(cmd)
+	r.who.add(cmd)
+	return cmd
+}
+
+func (r *repairer) run(v *invocation) error {
+	project, err := v.project(r.manager)
+	if err != nil {
+		return err
+	}
+	if !project.Exists {
+		return errNoProject
+	}
+	v.followProject(project, npm.Name{}, credstore.Customer)
+	registry, protected, err := r.protected(v, project)
+	if err != nil {
+		return err
+	}
+	routing, err := r.routing(project, registry, protected)
+	if err != nil {
+		return err
+	}
+	repair, err := project.Plan(routing)
+	if err == nil && !r.check {
+		err = repair.Save()
+	}
+	if err != nil {
+		return err
+	}
+	err = v.result(repair, func() {
+		for _, warning := range repair.Warnings {
+			v.Warn("%s", warning)
+		}
+		for _, change := range repair.Changes {
+			v.Print("%s %s", map[bool]string{false: "Updated", true: "Would update"}[r.check], change)
+		}
+		if len(repair.Changes) == 0 {
+			v.Print("The routing and the lockfile need no change.")
+		}
+	})
+	if err == nil && r.check && len(repair.Changes) > 0 {
+		return toldError{errors.New("the project needs mending")}
+	}
+	return err
+}
+
+// protected returns what to mend: --scope, else what the caller may install, else the scopes that are routed already.
+func (r *repairer) protected(v *invocation, project *pkgmanager.Project) (registry string, names []string, err error) {
+	for _, text := range r.scopes {
+		scope, err := npm.ParseScope("@" + strings.TrimPrefix(text, "@"))
+		if err != nil {
+			return "", nil, usageError{err}
+		}
+		names = append(names, scope)
+	}
+	if names == nil {
+		if minted, found, err := mintForAnyone(v, r.who); found {
+			return minted.Registry, minted.Packages, err
+		}
+	}
+	info, err := call[api.Info](v, (*invocation).anonymous, "GET /v1/info", nil)
+	if err != nil || names != nil {
+		return info.Registry, names, err
+	}
+	routes, err := project.Routes()
+	for scope, registry := range routes {
+		if scope != "" && pkgmanager.SameRegistry(registry, info.Registry) {
+			names = append(names, scope)
+		}
+	}
+	if err == nil && names == nil {
+		err = usagef("say which scope to mend with --scope, or activate this machine first")
+	}
+	return info.Registry, names, err
+}
+
+func newWhyCommand() *cobra.Command {
+	var who customerFlags
+	cmd := newCommand(help{
+		use: "why PACKAGE[@VERSION]", short: "Explain why an install is allowed or refused",
+		long: "pnpm, Yarn and Bun print only a status when they are refused; this asks the registry for its reason.\n" +
+			"It asks with " + installKeyVariable + ", else as customer-install would, else with your staff\n" +
+			"login, else with the key that \"npm login\" stored.",
+		examples: []string{"why @acme/widgets@2.0.0", "why @acme/widgets"},
+	}, func(v *invocation) error { return why(v, who) })
+	who.add(cmd)
+	return cmd
+}
+
+func why(v *invocation, who customerFlags) error {
+	name, version, err := parseSpec(v.arg(0))
+	if err != nil {
+		return err
+	}
+	gateway, err := whyClient(v, who, name)
+	var release apiclient.Release
+	if err == nil {
+		release, err = gateway.Resolve(v.ctx, name, version)
+	}
+	answer := struct {
+		apiclient.Verdict
+		Version string `json:"version,omitempty"`
+	}{apiclient.Verdict{Allow: true}, release.Version.String()}
+	if err == nil {
+		return v.done(answer, "Allowed: you may install %s@%s.", name, answer.Version)
+	}
+	refusal, ok := errors.AsType[*apiclient.Error](err)
+	if !ok || exitCodeOf(refusal) < exitRefused || exitCodeOf(refusal) > exitNotFound {
+		return err
+	}
+	answer.Verdict = apiclient.Verdict{Code: refusal.Body.Code, Error: refusal.Body.Error}
+	return cmp.Or[error](v.done(answer, "Refused (%s): %s", answer.Code.Reason(), answer.Error), toldError{err})
+}
+
+func whyClient(v *invocation, who customerFlags, name npm.Name) (apiclient.Client, error) {
+	project, err := v.project("")
+	if err != nil { // the question is not about the project
+		project = &pkgmanager.Project{Root: "."}
+	}
+	v.followProject(project, name, credstore.Customer)
+	client, err := v.anonymous()
+	if client.Token = variable(installKeyVariable); err != nil || client.Token != "" {
+		return client, err
+	}
+	if minted, found, err := mintForAnyone(v, who); found {
+		return v.gateway(minted), err
+	}
+	if client.Token = project.UserToken(v.server); client.Token == "" {
+		return client, v.notActivated()
+	}
+	return client, nil
+}

@@ -1,0 +1,125 @@
+package cli
+
+import (
+	"cmp"
+	"net/http"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/protected-registry/protected-registry/claims"
+	"github.com/protected-registry/protected-registry/internal/apiclient"
+	"github.com/protected-registry/protected-registry/internal/catalog"
+	"github.com/protected-registry/protected-registry/internal/cijob"
+	"github.com/protected-registry/protected-registry/internal/credstore"
+	"github.com/protected-registry/protected-registry/internal/mint"
+	"github.com/protected-registry/protected-registry/internal/pkgmanager"
+	"github.com/protected-registry/protected-registry/internal/policy"
+	"github.com/protected-registry/protected-registry/npm"
+)
+
+// customerFlags are the ways in for a customer who has no session.
+type customerFlags struct{ customer, grantToken, audience string }
+
+func (f *customerFlags) add(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&f.customer, "customer", "", "your customer `slug`, with a grant token or in CI (default: $"+customerVariable+")")
+	cmd.Flags().StringVar(&f.grantToken, "grant-token", "", "grant `token`; - asks for it or reads standard input (default: $"+grantVariable+")")
+	cmd.Flags().StringVar(&f.audience, "audience", "", "`audience` of the ID token that a GitHub Actions job asks for (default: the server's URL)")
+}
+
+// offered reports whether there is a customer's credential to try.
+func (f customerFlags) offered(v *invocation) bool {
+	return f.customer+f.grantToken+variable(customerVariable)+variable(grantVariable) != "" || v.store.Has(credstore.Customer, v.server) ||
+		cijob.Available() && variable(tokenVariable) == ""
+}
+
+// mint returns a token for all that the customer may install, so that protected
+// dependencies resolve. It uses --grant-token, else the stored session, else the
+// grant token or the ID token in the environment.
+func (f customerFlags) mint(v *invocation) (minted mint.Minted, err error) {
+	const route = "POST " + registryPath + "/customer-tokens/npm"
+	client, err := v.anonymous()
+	if err != nil {
+		return minted, err
+	}
+	in := mint.CustomerRequest{CustomerSlug: cmp.Or(f.customer, variable(customerVariable))}
+	grant := cmp.Or(f.grantToken, variable(grantVariable))
+	hasOther := grant != "" || cijob.Available()
+	if f.grantToken == "" {
+		session, found, err := v.storedSession()
+		if err != nil && !hasOther {
+			return minted, err
+		}
+		if found && cmp.Or(in.CustomerSlug, session.CustomerSlug) == session.CustomerSlug {
+			minted, err = apiclient.Call[mint.Minted](v.ctx, v.clientOf(session), route, in)
+			if apiclient.StatusOf(err) != http.StatusUnauthorized || !hasOther {
+				return minted, err
+			}
+		}
+	}
+	switch {
+	case grant == "" && cijob.Available():
+		// The audience is where the token goes, never what a server asks for: it could name another service.
+		in.IDToken, err = cijob.IDToken(v.ctx, cmp.Or(f.audience, v.server))
+	case grant != "" && in.CustomerSlug == "":
+		return minted, usagef("a grant token needs your customer slug; give it as --customer or in %s", customerVariable)
+	case grant == "" && (in.CustomerSlug == "" || !v.CanPrompt()):
+		return minted, v.notActivated()
+	default:
+		in.GrantToken, err = v.secret(cmp.Or(grant, "-"), "grant token")
+	}
+	if err != nil {
+		return minted, err
+	}
+	return apiclient.Call[mint.Minted](v.ctx, client, route, in)
+}
+
+// mintForStaff returns a token to publish one package, or one to install all
+// that the caller may. The project defaults to that of the package's policy.
+func mintForStaff(v *invocation, project string, name npm.Name, action claims.Action) (minted mint.Minted, err error) {
+	client, err := asStaff(v)
+	if err != nil {
+		return minted, err
+	}
+	if project == "" || !name.IsZero() {
+		policies, _, err := apiclient.List[policy.Policy](v.ctx, client, "GET "+registryPath+"/policies",
+			catalog.Query{ProjectSlug: project, PackageName: name.String()}, 1)
+		if err != nil {
+			return minted, err
+		}
+		if len(policies) == 0 {
+			return minted, apiclient.Verdict{Code: npm.PackageNotFound, Error: "There is no policy for " + cmp.Or(name.String(), "any package") +
+				" in " + cmp.Or(project, "any project") + "; check the name, or ask an administrator to run set-policy."}.Err()
+		}
+		project = policies[0].ProjectSlug
+	}
+	in := mint.StaffRequest{ProjectSlug: project, ActionMode: action}
+	if action == claims.Publish {
+		in.PackageName = name.String()
+	}
+	return apiclient.Call[mint.Minted](v.ctx, client, "POST "+registryPath+"/tokens/npm", in)
+}
+
+// gateway returns the client that uses a minted token.
+func (v *invocation) gateway(minted mint.Minted) apiclient.Client {
+	return apiclient.Client{Server: v.server, Token: minted.Token}
+}
+
+// followProject switches to the registry that the project routes to, if none
+// was named and exactly one such has a stored credential: a customer may have several vendors.
+func (v *invocation) followProject(project *pkgmanager.Project, name npm.Name, kind credstore.Kind) {
+	if v.named || variable(tokenVariable)+variable(grantVariable)+variable(installKeyVariable) != "" || v.cmd.Flags().Changed("grant-token") || cijob.Available() {
+		return // those secrets were meant for the server that the user knows of
+	}
+	routes, _ := project.Routes() // a file that cannot be read is reported later
+	var servers []string
+	for scope, registry := range routes {
+		server, err := apiclient.ParseServer(registry)
+		if err == nil && (name.IsZero() || scope == name.Scope()) && v.store.Has(kind, server) && !slices.Contains(servers, server) {
+			servers = append(servers, server)
+		}
+	}
+	if len(servers) == 1 {
+		v.server = servers[0]
+	}
+}
