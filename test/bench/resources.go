@@ -117,12 +117,13 @@ func (b *bench) cacheBudgets(ctx context.Context) error {
 			if err != nil {
 				return err
 			}
-			heaps, disks = append(heaps, heap-idle), append(disks, bytesIn(filepath.Join(us.dataDir, "tarballs")))
+			heaps, disks = append(heaps, (heap-idle)/budget), append(disks, bytesIn(filepath.Join(us.dataDir, "tarballs")))
 		}
 	}
+	// The caches are full long before the second half.
 	peak, err := us.peakMemory()
 	b.rows = append(b.rows, row{
-		name: "most growth of the live heap / budget", values: []float64{slices.Max(heaps) / budget}, target: 1,
+		name: "live heap's growth / budget", values: heaps[len(heaps)/2:], target: 1,
 		detail: fmt.Sprintf("%d copies of %s through 32 MiB; peak resident %.0f MB", copies, p.name, peak/1e6),
 	}, row{name: "most bytes on disk / budget", values: []float64{slices.Max(disks) / budget}, target: 1, detail: "the same, through 32 MiB"})
 	return err

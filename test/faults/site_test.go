@@ -17,6 +17,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -252,10 +253,7 @@ func must(t *testing.T, err error) {
 
 func oneOf[T comparable](t *testing.T, what string, got T, want ...T) {
 	t.Helper()
-	for _, w := range want {
-		if got == w {
-			return
-		}
+	if !slices.Contains(want, got) {
+		t.Errorf("%s = %v, want one of %v", what, got, want)
 	}
-	t.Errorf("%s = %v, want one of %v", what, got, want)
 }

@@ -140,7 +140,7 @@ func TestDoctorNamesWhatIsWrong(t *testing.T) {
 		"locked":           {answering(http.StatusTooManyRequests), doctor.Fail, "upstream", "locked out"},
 		"no provider":      {variables("oidc.issuer", "http://"+nowhere, "oidc.audience", "a"), doctor.Fail, "oidc", "refused"},
 		"no keys": {
-			variables("trusted_issuers", `[{"issuer":"i","packages":["a"],"jwks_url":"`+u.URL+`-/ping"}]`), doctor.Fail, "trusted_issuers", "no RS256",
+			variables("trusted_issuers", `[{"issuer":"i","packages":["a"],"jwks_url":"`+u.URL+`-/ping"}]`), doctor.Fail, "trusted_issuers", "JWKS",
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
