@@ -20,8 +20,8 @@ import (
 const (
 	// defaultNotice is many times what a replica takes to learn of a key.
 	defaultNotice = 10 * time.Second
-	// defaultOverlap outlasts the last token of the old key, on a replica whose clock is a little off too.
-	defaultOverlap = config.MaxTokenTTL + time.Minute
+	// clockSlack keeps the old key's last token good on a replica whose clock is a little off.
+	clockSlack = time.Minute
 )
 
 func newKeysCommand() *cobra.Command {
@@ -43,7 +43,7 @@ func newKeysRotateCommand() *cobra.Command {
 	load, asJSON := addSettings(cmd), cmd.Flags().Bool("json", false, "print JSON")
 	var rotation signing.Rotation
 	cmd.Flags().DurationVar(&rotation.Notice, "notice", defaultNotice, "how long the new key is published before it signs")
-	cmd.Flags().DurationVar(&rotation.Overlap, "overlap", defaultOverlap, "how long after that the older keys still verify tokens")
+	cmd.Flags().DurationVar(&rotation.Overlap, "overlap", 0, "how long after that the older keys still verify tokens (default: a minute more than any lives)")
 	leaked := cmd.Flags().Bool("leaked", false, "retire the older keys now, which ends every token they signed")
 	cmd.MarkFlagsMutuallyExclusive("leaked", "notice")
 	cmd.MarkFlagsMutuallyExclusive("leaked", "overlap")
@@ -51,10 +51,16 @@ func newKeysRotateCommand() *cobra.Command {
 		if rotation.Notice < 0 || rotation.Overlap < 0 {
 			return errors.New("--notice and --overlap cannot be negative")
 		}
+		cfg, _, err := load()
+		if err != nil {
+			return err
+		}
 		if *leaked {
 			rotation = signing.Rotation{}
+		} else if !cmd.Flags().Changed("overlap") {
+			rotation.Overlap = cfg.LongestTokenTTL() + clockSlack
 		}
-		s, err := openKeyStore(cmd.Context(), load)
+		s, err := openKeyStore(cmd.Context(), cfg)
 		if err != nil {
 			return err
 		}
@@ -68,7 +74,7 @@ func newKeysRotateCommand() *cobra.Command {
 		}
 		text := fmt.Sprintf("Key %s signs from %s.\nOlder keys verify tokens until %s, and bundles for ever.\n",
 			done.KeyID, done.SignsFrom.Format(time.RFC3339), done.OldKeysRetireAt.Format(time.RFC3339))
-		if rotation.Overlap < config.MaxTokenTTL {
+		if rotation.Overlap < cfg.LongestTokenTTL() {
 			text += "Their tokens are refused from then on, expired or not. Sessions and install keys are not affected.\n"
 		}
 		_, err = io.WriteString(cmd.OutOrStdout(), text)
@@ -85,7 +91,11 @@ func newKeysListCommand() *cobra.Command {
 	}
 	load, asJSON := addSettings(cmd), cmd.Flags().Bool("json", false, "print JSON")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		s, err := openKeyStore(cmd.Context(), load)
+		cfg, _, err := load()
+		if err != nil {
+			return err
+		}
+		s, err := openKeyStore(cmd.Context(), cfg)
 		if err != nil {
 			return err
 		}
@@ -112,11 +122,7 @@ func newKeysListCommand() *cobra.Command {
 }
 
 // openKeyStore opens the store only if it is this release's, since a migration would stop the running servers from restarting.
-func openKeyStore(ctx context.Context, load func() (config.Config, []string, error)) (*store.Store, error) {
-	cfg, _, err := load()
-	if err != nil {
-		return nil, err
-	}
+func openKeyStore(ctx context.Context, cfg config.Config) (*store.Store, error) {
 	s, err := openExistingStore(ctx, cfg)
 	if err != nil {
 		return nil, err

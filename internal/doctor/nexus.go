@@ -82,6 +82,11 @@ func (e *exam) sample(ctx context.Context, p *prober, maySearch bool) (names []n
 	for _, entry := range e.cfg.Packages {
 		texts = append(texts, entry.PackageName)
 	}
+	for _, vendor := range e.cfg.FAIR.Vendors {
+		for _, entry := range vendor.Packages {
+			texts = append(texts, entry.PackageName.String())
+		}
+	}
 	for _, issuer := range e.cfg.TrustedIssuers {
 		patterns = append(patterns, issuer.Packages...)
 	}

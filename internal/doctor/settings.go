@@ -12,10 +12,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/rs/zerolog"
 
-	"github.com/protected-registry/protected-registry/claims"
 	"github.com/protected-registry/protected-registry/internal/app"
-	"github.com/protected-registry/protected-registry/internal/fetch"
-	"github.com/protected-registry/protected-registry/internal/oidc"
 )
 
 // certificateWarning is less than the month before its end at which a certificate is usually renewed.
@@ -36,7 +33,7 @@ func (e *exam) checkSettings(ctx context.Context, unknownVariables []string) {
 }
 
 // rehearseStart wires the services on a throwaway store. That reads the scopes
-// file, the catalogue and the shares by the server's own rules.
+// file, the catalogue, the shares and the Docker key by the server's own rules.
 func (e *exam) rehearseStart(ctx context.Context) {
 	dir, err := os.MkdirTemp("", "protected-registry-doctor-")
 	if err != nil {
@@ -81,32 +78,4 @@ func (e *exam) checkCertificate() {
 		status, advice = Warn, "Renew it."
 	}
 	e.note(status, "tls", advice, "The certificate's last day is %s.", pair.Leaf.NotAfter.Format(time.DateOnly))
-}
-
-func (e *exam) checkIssuers(ctx context.Context) {
-	if issuer := e.cfg.OIDC.Issuer; issuer != "" {
-		if provider, err := oidc.Discover(ctx, issuer); err != nil {
-			e.note(Fail, "oidc", "Staff cannot sign in. Check oidc.issuer.", "%v", err)
-		} else {
-			e.checkKeys(ctx, "oidc", issuer, provider.JWKSURI)
-		}
-	}
-	for _, t := range e.cfg.TrustedIssuers {
-		e.checkKeys(ctx, "trusted_issuers", t.Issuer, t.JWKSURL)
-	}
-}
-
-func (e *exam) checkKeys(ctx context.Context, check, issuer, jwksURL string) {
-	body, err := fetch.JSON(ctx, jwksURL)
-	if err == nil {
-		_, err = claims.ParseKeySet(body)
-	}
-	switch {
-	case err != nil:
-		e.note(Fail, check, "Its tokens cannot be verified.", "The keys of %s: %v", issuer, err)
-	case isCleartext(jwksURL):
-		e.note(Warn, check, "Use https: whoever can alter that answer can sign tokens.", "The keys of %s are fetched unencrypted.", issuer)
-	default:
-		e.note(OK, check, "", "%s publishes a usable key.", issuer)
-	}
 }

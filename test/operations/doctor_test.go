@@ -139,6 +139,8 @@ func TestDoctorNamesWhatIsWrong(t *testing.T) {
 		"no privilege":     {answering(http.StatusForbidden), doctor.Fail, "upstream", "does not let gateway read"},
 		"locked":           {answering(http.StatusTooManyRequests), doctor.Fail, "upstream", "locked out"},
 		"no provider":      {variables("oidc.issuer", "http://"+nowhere, "oidc.audience", "a"), doctor.Fail, "oidc", "refused"},
+		"no Docker key":    {variables("docker.services", `["registry.example"]`, "docker.key_file", "absent"), doctor.Fail, "settings", "absent"},
+		"no CI issuer":     {variables("ci.issuers", `["http://`+nowhere+`"]`), doctor.Fail, "ci", "refused"},
 		"no keys": {
 			variables("trusted_issuers", `[{"issuer":"i","packages":["a"],"jwks_url":"`+u.URL+`-/ping"}]`), doctor.Fail, "trusted_issuers", "JWKS",
 		},
@@ -161,4 +163,17 @@ func TestDoctorChecksARealProvider(t *testing.T) {
 	env := append(account("upstream", u.URL, u.Username, u.Password), variables("oidc.audience", harness.StaffAudience)...)
 	examine(t, append(env, variables("oidc.issuer", provider.URL)...)).has(doctor.OK, "oidc", "usable key")
 	examine(t, append(env, variables("oidc.issuer", provider.URL+"/")...)).has(doctor.Fail, "oidc", "calls itself")
+}
+
+func TestDoctorChecksAFAIRVendor(t *testing.T) {
+	t.Parallel()
+	vendor, upstream, _ := startSite(t, fairVendor())
+	did := "did:web:" + strings.Replace(vendor.Address, ":", "%3A", 1)
+	trusting := func(service string) []string {
+		return append(account("upstream", upstream.URL, upstream.Username, upstream.Password), variables("fair.vendors",
+			`[{"did":"`+did+`","did_url":"`+vendor.URL+`.well-known/did.json","service":"`+service+`",`+
+				`"packages":[{"did":"did:plc:abc123","package_name":"`+widgets+`"}]}]`)...)
+	}
+	examine(t, trusting(vendor.URL+"v1/entitlements/verify")).has(doctor.OK, "fair", "usable key")
+	examine(t, trusting(upstream.URL)).has(doctor.Fail, "fair", "does not list")
 }

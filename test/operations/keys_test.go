@@ -110,3 +110,18 @@ func TestARetiredKeyVerifiesBundlesAndNothingElse(t *testing.T) {
 	beside(t, s, "keys", "rotate", "--leaked", "--overlap", "1h").fails("leaked")
 	beside(t, s, "keys", "rotate", "--notice", "-1s").fails("negative")
 }
+
+// fairVendor is the settings of a server that signs proofs, some of which live for a day.
+func fairVendor() harness.Settings {
+	return harness.Settings{
+		"fair.hint_url": "https://vendor.example/buy", "fair.packages": []harness.Settings{{"did": "did:plc:abc123", "package_name": widgets}},
+	}
+}
+
+func TestTheDefaultOverlapOutlastsProofs(t *testing.T) {
+	t.Parallel()
+	s, _, _ := startSite(t, fairVendor())
+	var done signing.Rotated
+	beside(t, s, "keys", "rotate", "--json").decode(&done)
+	equal(t, "overlap", done.OldKeysRetireAt.Sub(done.SignsFrom).String(), "24h1m0s")
+}
