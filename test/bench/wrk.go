@@ -65,6 +65,7 @@ func (b *bench) load(ctx context.Context, s *server, path string, size int) (flo
 		return 0, fmt.Errorf("%s gave no answers, or wrong ones:\n%s", s.name, output)
 	}
 	if s.logged != nil {
+		settle()
 		err = checkLog(s, size, requests, connections)
 	} else {
 		_, err = s.get(ctx, path) // waits behind the requests that wrk left
@@ -78,7 +79,6 @@ func settle() { time.Sleep(300 * time.Millisecond) }
 // checkLog requires a whole 200 for each request that wrk counted. wrk ends by
 // dropping its connections, so each of those may have one that is cut short.
 func checkLog(s *server, size, requests, connections int) error {
-	settle()
 	file, err := os.Open(s.log)
 	if err != nil {
 		return err
