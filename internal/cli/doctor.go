@@ -28,7 +28,7 @@ func newDoctorCommand() *cobra.Command {
 		for _, text := range *packages {
 			name, err := npm.ParseName(text)
 			if err != nil {
-				return fmt.Errorf("--package: %w", err)
+				return usagef("--package: %w", err)
 			}
 			in.Packages = append(in.Packages, name)
 		}
@@ -36,12 +36,15 @@ func newDoctorCommand() *cobra.Command {
 		report := doctor.Run(cmd.Context(), in)
 		var err error
 		if *asJSON {
-			err = printReportJSON(cmd.OutOrStdout(), report)
+			err = streamsOf(cmd).JSON(report)
 		} else {
 			err = printFindings(cmd.OutOrStdout(), report)
 		}
 		if report.Status == doctor.Fail || *strict && report.Status == doctor.Warn {
-			return fmt.Errorf("not every check passed (failures: %d, warnings: %d)", report.Count(doctor.Fail), report.Count(doctor.Warn))
+			err = fmt.Errorf("not every check passed (failures: %d, warnings: %d)", report.Count(doctor.Fail), report.Count(doctor.Warn))
+			if *asJSON {
+				return toldError{err} // the report is the one JSON value
+			}
 		}
 		return err
 	}

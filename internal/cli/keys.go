@@ -8,8 +8,6 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 	"github.com/spf13/cobra"
 
 	"github.com/protected-registry/protected-registry/config"
@@ -25,10 +23,7 @@ const (
 )
 
 func newKeysCommand() *cobra.Command {
-	cmd := &cobra.Command{
-		Use: "keys", Short: "List and rotate the keys that sign tokens and bundles", Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
-	}
+	cmd := &cobra.Command{Use: "keys", Short: "List and rotate the keys that sign tokens and bundles"}
 	cmd.AddCommand(newKeysListCommand(), newKeysRotateCommand())
 	return cmd
 }
@@ -49,7 +44,7 @@ func newKeysRotateCommand() *cobra.Command {
 	cmd.MarkFlagsMutuallyExclusive("leaked", "overlap")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if rotation.Notice < 0 || rotation.Overlap < 0 {
-			return errors.New("--notice and --overlap cannot be negative")
+			return usagef("--notice and --overlap cannot be negative")
 		}
 		cfg, _, err := load()
 		if err != nil {
@@ -70,7 +65,7 @@ func newKeysRotateCommand() *cobra.Command {
 			return err
 		}
 		if *asJSON {
-			return printReportJSON(cmd.OutOrStdout(), done)
+			return streamsOf(cmd).JSON(done)
 		}
 		text := fmt.Sprintf("Key %s signs from %s.\nOlder keys verify tokens until %s, and bundles for ever.\n",
 			done.KeyID, done.SignsFrom.Format(time.RFC3339), done.OldKeysRetireAt.Format(time.RFC3339))
@@ -105,7 +100,7 @@ func newKeysListCommand() *cobra.Command {
 			return err
 		}
 		if *asJSON {
-			return printReportJSON(cmd.OutOrStdout(), map[string][]signing.Info{"items": keys})
+			return streamsOf(cmd).JSON(map[string][]signing.Info{"items": keys})
 		}
 		table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
 		fmt.Fprintln(table, "KID\tSTATE\tSIGNS FROM\tRETIRES AT")
@@ -135,12 +130,4 @@ func openKeyStore(ctx context.Context, cfg config.Config) (*store.Store, error) 
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
-}
-
-func printReportJSON(w io.Writer, value any) error {
-	text, err := json.Marshal(value, jsontext.WithIndent("  "), jsontext.AllowInvalidUTF8(true))
-	if err == nil {
-		_, err = w.Write(append(text, '\n'))
-	}
-	return err
 }

@@ -69,8 +69,8 @@ func (r result) ok() string {
 
 func (r result) fails(text string) {
 	r.t.Helper()
-	if r.code != 1 || !strings.Contains(r.stderr, text) {
-		r.t.Fatalf("exit code %d, want 1 and %q:\n%s%s", r.code, text, r.stdout, r.stderr)
+	if r.code == 0 || !strings.Contains(r.stderr, text) {
+		r.t.Fatalf("exit code %d, want a failure with %q:\n%s%s", r.code, text, r.stdout, r.stderr)
 	}
 }
 
