@@ -49,7 +49,7 @@ var HTTP = sync.OnceValue(func() *http.Client {
 		transport = standard.Clone()
 	}
 	transport.ResponseHeaderTimeout = answerTimeout
-	if extra, err := os.ReadFile(os.Getenv("NODE_EXTRA_CA_CERTS")); err == nil { //nolint:gosec // the user names the file
+	if extra, err := os.ReadFile(os.Getenv("NODE_EXTRA_CA_CERTS")); err == nil {
 		if roots, err := x509.SystemCertPool(); err == nil && roots.AppendCertsFromPEM(extra) {
 			transport.TLSClientConfig = &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12}
 		}

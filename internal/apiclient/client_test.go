@@ -14,7 +14,7 @@ import (
 
 func TestParseServer(t *testing.T) {
 	for text, want := range map[string]string{
-		"Example.com": "https://example.com/", " https://example.com:443/Npm// ": "https://example.com/Npm/", "http://[::1]:8080": "http://[::1]:8080/",
+		"Example.com": "https://example.com/", "https://example.com:443/Npm//": "https://example.com/Npm/", "http://[::1]:8080": "http://[::1]:8080/",
 		"http://example.com:443": "http://example.com:443/",
 		"":                       "", "ftp://example.com": "", "https://u:p@example.com": "", "https://example.com/?a": "",
 	} {

@@ -26,7 +26,7 @@ func newCodesCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return v.reveal(c, c.Code, "The customer runs: %s customer-activate --server %s\nIssued the code %s (activations: %d, expires: %s).",
+		return v.reveal(c, c.Code, "The customer runs: %s customer-activate --server %s\nIssued %s (activations: %d, expires: %s).",
 			program, v.server, c.ID, c.MaxActivations, ends(c.ExpiresAt))
 	})
 	create.Flags().Int64Var(in.MaxActivations, "max-activations", 1, "how many `times` the code works")

@@ -31,7 +31,7 @@ func variable(name string) string { return strings.TrimSpace(os.Getenv(name)) }
 
 // invocation is one run of a client command.
 type invocation struct {
-	terminal.Streams
+	*terminal.Streams
 	ctx context.Context
 	cmd *cobra.Command
 	// args stand before any "--", and extra after it.
@@ -43,8 +43,8 @@ type invocation struct {
 	json   bool
 }
 
-func streamsOf(cmd *cobra.Command) terminal.Streams {
-	return terminal.Streams{In: cmd.InOrStdin(), Out: cmd.OutOrStdout(), Err: cmd.ErrOrStderr()}
+func streamsOf(cmd *cobra.Command) *terminal.Streams {
+	return &terminal.Streams{In: cmd.InOrStdin(), Out: cmd.OutOrStdout(), Err: cmd.ErrOrStderr()}
 }
 
 // help describes a client command. Its arguments are read from use: "NAME" is
@@ -78,7 +78,7 @@ func newCommand(h help, run func(*invocation) error) *cobra.Command {
 		if err := cmp.Or(checkArguments(h.use, v.args), err); err != nil {
 			return err
 		}
-		if err := run(v); err != nil {
+		if err := cmp.Or(run(v), v.Lost()); err != nil {
 			return err
 		}
 		if v.named {
@@ -90,7 +90,7 @@ func newCommand(h help, run func(*invocation) error) *cobra.Command {
 }
 
 func newGroup(name, short string, commands ...*cobra.Command) *cobra.Command {
-	group := &cobra.Command{Use: name, Short: short}
+	group := &cobra.Command{Use: name, Short: short, DisableFlagsInUseLine: true}
 	group.AddCommand(commands...)
 	return group
 }

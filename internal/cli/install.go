@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
@@ -41,7 +42,7 @@ func addManagerFlag(cmd *cobra.Command, manager *string) {
 	choices(cmd, "package-manager", pkgmanager.Names...)
 }
 
-func (v *invocation) project(manager string) (*pkgmanager.Project, error) {
+func findProject(manager string) (*pkgmanager.Project, error) {
 	if manager != "" && !slices.Contains(pkgmanager.Names, manager) {
 		return nil, usagef("--package-manager must be one of %s", join(pkgmanager.Names))
 	}
@@ -53,12 +54,21 @@ func (v *invocation) project(manager string) (*pkgmanager.Project, error) {
 	if err != nil {
 		return nil, err
 	}
-	return project, project.Detect(v.ctx, manager)
+	return project, project.Detect(manager)
+}
+
+// runnableProject is findProject for a command that runs the package manager anyway, and so may ask it what it is.
+func (v *invocation) runnableProject(manager string) (*pkgmanager.Project, error) {
+	project, err := findProject(manager)
+	if err != nil {
+		return nil, err
+	}
+	return project, project.Confirm(v.ctx)
 }
 
 var errNoProject = errors.New("there is no package.json here or above; run this in your project")
 
-func (f projectFlags) routing(project *pkgmanager.Project, registry string, protected []string, adding ...string) (pkgmanager.Routing, error) {
+func (f *projectFlags) routing(project *pkgmanager.Project, registry string, protected []string, adding ...string) (pkgmanager.Routing, error) {
 	routing, unrouted := project.Routing(registry, protected, adding)
 	if routing.Default = routing.Default || f.defaultRegistry; !routing.Default && unrouted != "" {
 		return routing, usagef("%s has no scope, so it can be routed only by taking all of the project's packages from %s; give --default-registry to do that",
@@ -85,6 +95,8 @@ type installer struct {
 	unlocked bool
 	kind     credstore.Kind
 	mint     func(*invocation, npm.Name) (mint.Minted, error)
+	// refused, if set, is told of a package or an exact version that the gateway refused.
+	refused func(v *invocation, name npm.Name, version string)
 }
 
 const installHelp = "With no version it takes the newest that you may install; with no package it installs the project's lockfile.\n" +
@@ -101,7 +113,9 @@ func (i *installer) command(h help) *cobra.Command {
 
 func newCustomerInstallCommand() *cobra.Command {
 	var who customerFlags
-	i := &installer{kind: credstore.Customer, mint: func(v *invocation, _ npm.Name) (mint.Minted, error) { return who.mint(v) }}
+	i := &installer{kind: credstore.Customer, refused: who.recordRefusal, mint: func(v *invocation, _ npm.Name) (mint.Minted, error) {
+		return who.mint(v)
+	}}
 	cmd := i.command(help{
 		use: "customer-install [PACKAGE[@VERSION]] [-- ARGS]", short: "Install a package that you are entitled to",
 		long: installHelp + "\n\nIt uses this machine's session, else a grant token, else the ID token of a CI job.",
@@ -142,7 +156,7 @@ func (i *installer) run(v *invocation) error {
 	if err != nil {
 		return err
 	}
-	project, err := v.project(i.manager)
+	project, err := v.runnableProject(i.manager)
 	if err != nil {
 		return err
 	}
@@ -162,6 +176,9 @@ func (i *installer) run(v *invocation) error {
 		// An exact version gets past the stale lists that some clients cache.
 		release, err := v.gateway(minted).Resolve(v.ctx, name, version)
 		if err != nil {
+			if _, inexact := npm.ParseVersion(version); i.refused != nil && apiclient.StatusOf(err) == http.StatusForbidden && (inexact == nil || version == "") {
+				i.refused(v, name, version)
+			}
 			return err
 		}
 		added, dependencies = lockfile.Package{Name: name, Version: release.Version.String()}, slices.Sorted(maps.Keys(release.Dependencies))
@@ -271,7 +288,7 @@ func summarize(v *invocation, project *pkgmanager.Project, routing pkgmanager.Ro
 		v.fields(
 			"Reinstall:", s.Reinstall,
 			"Routing:", fmt.Sprintf("%s from %s (in %s; commit it)", cmp.Or(routed, "nothing"), s.Registry, filepath.Base(s.RoutingFile)),
-			"Token:", "used once and removed; the reinstall command gets a fresh one",
+			"Token:", "short-lived, and already removed; the reinstall command gets a fresh one",
 		)
 		v.Print("\nNever commit a token: the project needs only the routing.")
 	})

@@ -25,7 +25,7 @@ func newPublishCommand() *cobra.Command {
 }
 
 func publish(v *invocation, manager, projectSlug string) error {
-	project, err := v.project(manager)
+	project, err := v.runnableProject(manager)
 	if err != nil {
 		return err
 	}

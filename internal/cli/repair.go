@@ -17,7 +17,7 @@ import (
 )
 
 // mintForAnyone mints as a customer or else as staff, and reports whether there was a credential of either.
-func mintForAnyone(v *invocation, who customerFlags) (minted mint.Minted, found bool, err error) {
+func mintForAnyone(v *invocation, who *customerFlags) (minted mint.Minted, found bool, err error) {
 	switch {
 	case who.offered(v):
 		minted, err = who.mint(v)
@@ -52,7 +52,7 @@ func newRepairCommand() *cobra.Command {
 }
 
 func (r *repairer) run(v *invocation) error {
-	project, err := v.project(r.manager)
+	project, err := findProject(r.manager)
 	if err != nil {
 		return err
 	}
@@ -102,7 +102,7 @@ func (r *repairer) protected(v *invocation, project *pkgmanager.Project) (regist
 		names = append(names, scope)
 	}
 	if names == nil {
-		if minted, found, err := mintForAnyone(v, r.who); found {
+		if minted, found, err := mintForAnyone(v, &r.who); found {
 			return minted.Registry, minted.Packages, err
 		}
 	}
@@ -161,7 +161,7 @@ func why(v *invocation, who customerFlags) error {
 }
 
 func whyClient(v *invocation, who customerFlags, name npm.Name) (apiclient.Client, error) {
-	project, err := v.project("")
+	project, err := findProject("")
 	if err != nil { // the question is not about the project
 		project = &pkgmanager.Project{Root: "."}
 	}
@@ -170,7 +170,7 @@ func whyClient(v *invocation, who customerFlags, name npm.Name) (apiclient.Clien
 	if client.Token = variable(installKeyVariable); err != nil || client.Token != "" {
 		return client, err
 	}
-	if minted, found, err := mintForAnyone(v, who); found {
+	if minted, found, err := mintForAnyone(v, &who); found {
 		return v.gateway(minted), err
 	}
 	if client.Token = project.UserToken(v.server); client.Token == "" {

@@ -84,7 +84,7 @@ func activate(v *invocation, in account.Activation) error {
 		return fmt.Errorf("this machine is activated, but its entitlements could not be read: %w", err)
 	}
 	return v.result(overview, func() {
-		v.Print("Activated this machine for %s.", overview.DisplayName)
+		v.Print("Activated this machine for %s (%s).", overview.DisplayName, overview.CustomerSlug)
 		ownEntitlementTable.section(v, overview.Entitlements)
 		example := "PACKAGE"
 		if len(overview.Entitlements) > 0 {

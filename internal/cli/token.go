@@ -19,7 +19,24 @@ import (
 )
 
 // customerFlags are the ways in for a customer who has no session.
-type customerFlags struct{ customer, grantToken, audience string }
+type customerFlags struct {
+	customer, grantToken, audience string
+	// client and request are how the last token was asked for.
+	client  apiclient.Client
+	request mint.CustomerRequest
+}
+
+func (f *customerFlags) ask(v *invocation, client apiclient.Client, in mint.CustomerRequest) (mint.Minted, error) {
+	f.client, f.request = client, in
+	return apiclient.Call[mint.Minted](v.ctx, client, "POST "+registryPath+"/customer-tokens/npm", in)
+}
+
+// recordRefusal asks to mint just what the gateway refused, so that the vendor's audit log shows what was wanted.
+func (f *customerFlags) recordRefusal(v *invocation, name npm.Name, version string) {
+	in := f.request
+	in.PackageName, in.Version = name.String(), version
+	_, _ = f.ask(v, f.client, in) // the gateway has given the reason
+}
 
 func (f *customerFlags) add(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&f.customer, "customer", "", "your customer `slug`, with a grant token or in CI (default: $"+customerVariable+")")
@@ -28,7 +45,7 @@ func (f *customerFlags) add(cmd *cobra.Command) {
 }
 
 // offered reports whether there is a customer's credential to try.
-func (f customerFlags) offered(v *invocation) bool {
+func (f *customerFlags) offered(v *invocation) bool {
 	return f.customer+f.grantToken+variable(customerVariable)+variable(grantVariable) != "" || v.store.Has(credstore.Customer, v.server) ||
 		cijob.Available() && variable(tokenVariable) == ""
 }
@@ -36,8 +53,7 @@ func (f customerFlags) offered(v *invocation) bool {
 // mint returns a token for all that the customer may install, so that protected
 // dependencies resolve. It uses --grant-token, else the stored session, else the
 // grant token or the ID token in the environment.
-func (f customerFlags) mint(v *invocation) (minted mint.Minted, err error) {
-	const route = "POST " + registryPath + "/customer-tokens/npm"
+func (f *customerFlags) mint(v *invocation) (minted mint.Minted, err error) {
 	client, err := v.anonymous()
 	if err != nil {
 		return minted, err
@@ -51,7 +67,7 @@ func (f customerFlags) mint(v *invocation) (minted mint.Minted, err error) {
 			return minted, err
 		}
 		if found && cmp.Or(in.CustomerSlug, session.CustomerSlug) == session.CustomerSlug {
-			minted, err = apiclient.Call[mint.Minted](v.ctx, v.clientOf(session), route, in)
+			minted, err = f.ask(v, v.clientOf(session), in)
 			if apiclient.StatusOf(err) != http.StatusUnauthorized || !hasOther {
 				return minted, err
 			}
@@ -71,7 +87,7 @@ func (f customerFlags) mint(v *invocation) (minted mint.Minted, err error) {
 	if err != nil {
 		return minted, err
 	}
-	return apiclient.Call[mint.Minted](v.ctx, client, route, in)
+	return f.ask(v, client, in)
 }
 
 // mintForStaff returns a token to publish one package, or one to install all

@@ -116,13 +116,36 @@ func environment(drop func(name string) bool) []string {
 	})
 }
 
-// withheld reports whether a variable would override the handover, or let an install script obtain a token.
-func withheld(name, handover string, job Job) bool {
-	key, isSetting := name, false
-	if at := strings.Index(strings.ToLower(name), "npm_config_"); at == 0 || at == 1 { // or pnpm_config_
-		key, isSetting = name[at+len("npm_config_"):], true
+// defaultRegistryVariables outrank every settings file.
+var defaultRegistryVariables = map[Manager][]string{
+	NPM:   {"npm_config_registry"},
+	PNPM:  {"npm_config_registry", "pnpm_config_registry"},
+	Yarn:  {"npm_config_registry", "YARN_REGISTRY"},
+	Berry: {"YARN_NPM_REGISTRY_SERVER"},
+	Bun:   {"npm_config_registry", "BUN_CONFIG_REGISTRY"},
+}
+
+// jobEnvironment is that of a package manager, in which nothing overrides the file of the handover.
+func (p *Project) jobEnvironment(job Job, variable, file string) []string {
+	set := []string{variable + "=" + filepath.ToSlash(file)}
+	if job.Routing.Default {
+		for _, name := range defaultRegistryVariables[p.Manager] {
+			set = append(set, name+"="+job.Routing.Registry)
+		}
 	}
-	return strings.EqualFold(name, handover) ||
-		name == cijob.GitHubTokenVariable && !job.Publish || // a publish may sign its provenance with it
-		isSetting && strings.HasPrefix(key, "//") && npmrc.IsCredential(key, job.Routing.Registry)
+	return append(environment(func(name string) bool {
+		// Most clients read these names in either case.
+		replaced := slices.ContainsFunc(set, func(entry string) bool { return strings.HasPrefix(strings.ToLower(entry), strings.ToLower(name)+"=") })
+		return replaced || withheld(name, job)
+	}), set...)
+}
+
+var settingVariable = regexp.MustCompile(`(?i)^p?npm_config_([/@].*)`)
+
+// withheld reports whether a variable would override a job's routing or token, or let an install script obtain a token.
+func withheld(name string, job Job) bool {
+	if setting := settingVariable.FindStringSubmatch(name); setting != nil {
+		return npmrc.IsCredential(setting[1], job.Routing.Registry) || slices.Contains(job.Routing.Scopes(), strings.TrimSuffix(setting[1], ":registry"))
+	}
+	return name == cijob.GitHubTokenVariable && !job.Publish // a publish may sign its provenance with it
 }

@@ -112,7 +112,7 @@ type Project struct {
 }
 
 func exists(elements ...string) bool {
-	_, err := os.Stat(filepath.Join(elements...)) //nolint:gosec // in the user's own project
+	_, err := os.Stat(filepath.Join(elements...))
 	return err == nil
 }
 
@@ -163,7 +163,7 @@ func (p *Project) Lockfiles() (paths []string) {
 
 // Detect sets Manager: to the chosen one, else by the packageManager field, the
 // lockfile or a settings file, else to npm.
-func (p *Project) Detect(ctx context.Context, chosen string) (err error) {
+func (p *Project) Detect(chosen string) error {
 	declared, version, _ := strings.Cut(strings.TrimSpace(p.Manifest.PackageManager), "@")
 	name, locks := cmp.Or(chosen, declared), p.present(lockfiles)
 	if name == "" {
@@ -175,33 +175,44 @@ func (p *Project) Detect(ctx context.Context, chosen string) (err error) {
 	if !slices.Contains(Names, name) {
 		return fmt.Errorf("the package manager %q is not supported; give --package-manager one of %s", name, strings.Join(Names, ", "))
 	}
-	if p.Manager = Manager(name); p.Manager == Yarn {
-		if declared != name {
-			version = ""
-		}
-		return p.detectYarn(ctx, version)
+	if p.Manager = Manager(name); p.Manager != Yarn {
+		return nil
+	}
+	if declared == name && version != "" {
+		return p.setYarn(version)
+	}
+	if p.hasBerryLockfile() || exists(p.Root, ".yarnrc.yml") {
+		p.Manager = Berry
 	}
 	return nil
 }
 
-// detectYarn believes the project first, because a Yarn 1 on PATH hands over to the release that a project names.
-func (p *Project) detectYarn(ctx context.Context, version string) error {
-	lock, err := textfile.Read(filepath.Join(p.Root, "yarn.lock"))
-	if err != nil {
-		return err
+// Confirm asks Yarn for its version, because each generation ignores the other's
+// settings. That runs the project's own copy of Yarn, if it has one.
+func (p *Project) Confirm(ctx context.Context) error {
+	if p.Manager != Yarn && p.Manager != Berry {
+		return nil
 	}
 	cmd := exec.CommandContext(ctx, "yarn", "--version")
-	cmd.Dir, cmd.Env = p.Dir, environment(nil)
-	output, _ := cmd.Output() // without Yarn, the files decide
-	isFirst := func(version string) bool { return strings.HasPrefix(strings.TrimSpace(version), "1.") }
-	berryLock := strings.Contains(lock.Text, "__metadata:")
-	switch version = cmp.Or(version, string(output)); {
-	case isFirst(version) && berryLock:
-		return fmt.Errorf("yarn.lock is from Yarn 2 or later, but this is Yarn %s, which would rewrite it; run \"corepack enable\"", strings.TrimSpace(version))
-	case version != "" && !isFirst(version), version == "" && (berryLock || exists(p.Root, ".yarnrc.yml")):
-		p.Manager = Berry
+	cmd.Dir, cmd.Env = p.Dir, environment(func(name string) bool { return withheld(name, Job{}) })
+	if output, err := cmd.Output(); err == nil { // a Yarn that does not start says why when it is run
+		return p.setYarn(strings.TrimSpace(string(output)))
 	}
 	return nil
+}
+
+func (p *Project) setYarn(version string) error {
+	if p.Manager = Berry; strings.HasPrefix(version, "1.") {
+		if p.Manager = Yarn; p.hasBerryLockfile() {
+			return fmt.Errorf("yarn.lock is from Yarn 2 or later, but this is Yarn %s, which would rewrite it; run \"corepack enable\"", version)
+		}
+	}
+	return nil
+}
+
+func (p *Project) hasBerryLockfile() bool {
+	lock, err := textfile.Read(filepath.Join(p.Root, "yarn.lock"))
+	return err == nil && strings.Contains(lock.Text, "__metadata:")
 }
 
 // Create gives a directory that is no project yet an empty package.json.

@@ -9,11 +9,11 @@ import (
 	"testing/fstest"
 )
 
-// find makes files, and returns the project around "app". No package manager or setting of the developer's is in reach.
+// find makes files, and returns the project around "app". No setting of the developer's is in reach.
 func find(t *testing.T, files map[string]string, chosen string) (*Project, error) {
 	t.Helper()
 	dir, tree := t.TempDir(), fstest.MapFS{"app/package.json": {Data: []byte("{}")}}
-	for _, name := range []string{"PATH", "npm_config_userconfig", "NPM_CONFIG_USERCONFIG", "YARN_RC_FILENAME"} {
+	for _, name := range []string{"npm_config_userconfig", "NPM_CONFIG_USERCONFIG", "YARN_RC_FILENAME"} {
 		t.Setenv(name, "")
 	}
 	t.Setenv("HOME", filepath.Join(dir, "home"))
@@ -27,7 +27,7 @@ func find(t *testing.T, files map[string]string, chosen string) (*Project, error
 	if err != nil {
 		return nil, err
 	}
-	return p, p.Detect(t.Context(), chosen)
+	return p, p.Detect(chosen)
 }
 
 func TestDetect(t *testing.T) {
@@ -100,6 +100,18 @@ func TestWorkaroundsAreWrittenOnlyWhereNeeded(t *testing.T) {
 		}
 		if got, _ := os.ReadFile(p.SettingsPath()); string(got) != cmp.Or(c.want, routed) {
 			t.Errorf("%+v: got %q", c, got)
+		}
+	}
+}
+
+func TestVariablesThatWouldOverrideAJobAreWithheld(t *testing.T) {
+	job := Job{Routing: Routing{Registry: "https://g/", Protected: []string{"@a/b"}}}
+	for name, want := range map[string]bool{
+		"npm_config_//g/:_authToken": true, "pnpm_config_//g/:_authToken": true, "NPM_CONFIG_@a:registry": true, "ACTIONS_ID_TOKEN_REQUEST_TOKEN": true,
+		"npm_config_//other/:_authToken": false, "npm_config_@b:registry": false, "npm_config_registry": false, "NPM_TOKEN": false,
+	} {
+		if got := withheld(name, job); got != want {
+			t.Errorf("withheld(%q) = %t", name, got)
 		}
 	}
 }

@@ -96,7 +96,7 @@ func (p *Project) Run(ctx context.Context, job Job) error {
 	args := p.Arguments(job)
 	cmd := exec.CommandContext(ctx, program, args...) //nolint:gosec // the user's own package manager
 	cmd.Dir, cmd.Stdin, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = p.Dir, job.Stdin, job.Output, job.Output, stopTimeout
-	cmd.Env = append(environment(func(name string) bool { return withheld(name, variable, job) }), variable+"="+filepath.ToSlash(path))
+	cmd.Env = p.jobEnvironment(job, variable, path)
 	cmd.Cancel = func() error {
 		remove() // now, because a second interrupt ends us at once
 		if cmd.Process.Signal(syscall.SIGTERM) != nil {

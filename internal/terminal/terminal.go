@@ -24,11 +24,21 @@ import (
 type Streams struct {
 	In       io.Reader
 	Out, Err io.Writer
+	lost     error
+}
+
+// Lost returns the first failure to write a result, which may have been a secret that is shown only once.
+func (s *Streams) Lost() error { return s.lost }
+
+func (s *Streams) line(text string) {
+	if _, err := fmt.Fprintln(s.Out, text); s.lost == nil {
+		s.lost = err
+	}
 }
 
 func descriptor(stream any) (fd int, isTerminal bool) {
 	if file, ok := stream.(*os.File); ok {
-		fd = int(file.Fd()) //nolint:gosec // descriptors are small
+		fd = int(file.Fd())
 		return fd, term.IsTerminal(fd)
 	}
 	return 0, false
@@ -40,7 +50,7 @@ func isTerminal(stream any) bool {
 }
 
 // CanPrompt reports whether someone is there to answer.
-func (s Streams) CanPrompt() bool { return isTerminal(s.In) && isTerminal(s.Err) }
+func (s *Streams) CanPrompt() bool { return isTerminal(s.In) && isTerminal(s.Err) }
 
 func paint(w io.Writer, style, text string) string {
 	if !isTerminal(w) || os.Getenv("NO_COLOR") != "" || os.Getenv("TERM") == "dumb" {
@@ -60,27 +70,27 @@ func plain(text string) string {
 }
 
 // Print writes a line of the result.
-func (s Streams) Print(format string, args ...any) {
-	_, _ = fmt.Fprintln(s.Out, plain(fmt.Sprintf(format, args...)))
+func (s *Streams) Print(format string, args ...any) {
+	s.line(plain(fmt.Sprintf(format, args...)))
 }
 
 // Note writes a line that is not part of the result.
-func (s Streams) Note(format string, args ...any) {
+func (s *Streams) Note(format string, args ...any) {
 	_, _ = fmt.Fprintln(s.Err, plain(fmt.Sprintf(format, args...)))
 }
 
 // Warn writes a warning.
-func (s Streams) Warn(format string, args ...any) {
+func (s *Streams) Warn(format string, args ...any) {
 	_, _ = fmt.Fprintln(s.Err, paint(s.Err, "33", "warning:"), plain(fmt.Sprintf(format, args...)))
 }
 
 // Fail writes why a command failed.
-func (s Streams) Fail(message string) {
+func (s *Streams) Fail(message string) {
 	_, _ = fmt.Fprintln(s.Err, paint(s.Err, "31", "error:"), plain(message))
 }
 
 // JSON writes the result for a script.
-func (s Streams) JSON(value any) error {
+func (s *Streams) JSON(value any) error {
 	content, err := json.Marshal(value, json.Deterministic(true), jsontext.WithIndent("  "), jsontext.AllowInvalidUTF8(true))
 	if err == nil {
 		_, err = s.Out.Write(append(content, '\n'))
@@ -89,10 +99,10 @@ func (s Streams) JSON(value any) error {
 }
 
 // Heading starts a section of the result.
-func (s Streams) Heading(title string) { _, _ = fmt.Fprintf(s.Out, "\n%s\n", paint(s.Out, "1", title)) }
+func (s *Streams) Heading(title string) { s.line("\n" + paint(s.Out, "1", title)) }
 
 // Table writes rows in aligned columns, under a header unless that is nil. An empty cell is "-".
-func (s Streams) Table(header []string, rows [][]string) {
+func (s *Streams) Table(header []string, rows [][]string) {
 	if header != nil {
 		rows = append([][]string{header}, rows...)
 	}
@@ -114,7 +124,7 @@ func (s Streams) Table(header []string, rows [][]string) {
 		if n == 0 && header != nil {
 			line = paint(s.Out, "2", line)
 		}
-		_, _ = fmt.Fprintln(s.Out, line)
+		s.line(line)
 	}
 }
 
@@ -131,7 +141,7 @@ func columns(text string) (n int) {
 }
 
 // Secret asks for one without echo, or, if In is no terminal, reads it from there.
-func (s Streams) Secret(ctx context.Context, label string) (string, error) {
+func (s *Streams) Secret(ctx context.Context, label string) (string, error) {
 	read := func() ([]byte, error) { return io.ReadAll(io.LimitReader(s.In, 1<<20)) }
 	if fd, is := descriptor(s.In); is {
 		state, err := term.GetState(fd)
@@ -173,7 +183,7 @@ type Progress struct {
 }
 
 // Progress starts counting up to total, which is negative if unknown.
-func (s Streams) Progress(label string, total int64) *Progress {
+func (s *Streams) Progress(label string, total int64) *Progress {
 	p := &Progress{w: io.Discard, label: label, total: uint64(max(total, 0))}
 	if isTerminal(s.Err) {
 		p.w = s.Err

@@ -37,7 +37,7 @@ type File struct {
 
 // Read reads a file. One that does not exist is empty.
 func Read(path string) (*File, error) {
-	raw, err := os.ReadFile(path) //nolint:gosec // the user's own file
+	raw, err := os.ReadFile(path)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}

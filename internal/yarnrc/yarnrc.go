@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"strings"
+	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
 
@@ -16,14 +17,31 @@ import (
 // Settings is a file's content. Its shape is open: any plug-in may add to it.
 type Settings map[string]any
 
-// Parse reads the text of a file.
+// Parse reads the text of a file. As in Yarn, every scalar is a string, so that the version 1.10 is not 1.1.
 func Parse(text string) (Settings, error) {
-	plain := map[string]any{}
-	err := yaml.Unmarshal([]byte(text), &plain)
+	if !utf8.ValidString(text) {
+		return nil, errors.New("it is in a legacy code page; save it as UTF-8")
+	}
+	var document yaml.Node
+	var plain map[string]any
+	err := yaml.Unmarshal([]byte(text), &document)
+	if err == nil && len(document.Content) > 0 {
+		untype(&document)
+		err = document.Decode(&plain)
+	}
 	if plain == nil {
 		plain = map[string]any{}
 	}
 	return plain, err
+}
+
+func untype(node *yaml.Node) {
+	if node.Kind == yaml.ScalarNode && node.Tag != "!!null" && node.Tag != "!!merge" {
+		node.Tag = "!!str"
+	}
+	for _, child := range node.Content {
+		untype(child)
+	}
 }
 
 // Get returns the value at a path of keys, or nil.

@@ -34,13 +34,13 @@ func TestSet(t *testing.T) {
 func TestFilesMergeWithTheirPaths(t *testing.T) {
 	dir := t.TempDir()
 	outer, _ := Parse("yarnPath: y.cjs\nplugins: [a.js]\nnpmScopes: {a: {k: 1}}\ncacheFolder: ${C}")
-	inner, _ := Parse("plugins: [{path: b.js, spec: s}]\nnpmScopes: {b: {k: 2}}\ncatalog: {path: ^1}")
+	inner, _ := Parse("plugins: [{path: b.js, spec: s}]\nnpmScopes: {b: {k: 1.10}}\ncatalog: {path: ^1}")
 	outer.Anchor(dir)
 	inner.Anchor(filepath.Join(dir, "in"))
 	outer.Merge(inner)
 	type m = map[string]any
 	want := Settings{
-		"yarnPath": filepath.Join(dir, "y.cjs"), "cacheFolder": "${C}", "catalog": m{"path": "^1"}, "npmScopes": m{"a": m{"k": 1}, "b": m{"k": 2}},
+		"yarnPath": filepath.Join(dir, "y.cjs"), "cacheFolder": "${C}", "catalog": m{"path": "^1"}, "npmScopes": m{"a": m{"k": "1"}, "b": m{"k": "1.10"}},
 		"plugins": []any{filepath.Join(dir, "a.js"), m{"path": filepath.Join(dir, "in", "b.js"), "spec": "s"}},
 	}
 	if diff := cmp.Diff(want, outer); diff != "" {

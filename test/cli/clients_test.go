@@ -1,6 +1,7 @@
 package cli_test
 
 import (
+	"fmt"
 	"net/http"
 	"net/url"
 	"os"
@@ -85,6 +86,9 @@ func TestARefusalIsExplainedWhenTheClientPrintsNone(t *testing.T) {
 	t.Parallel()
 	s := startSite(t, nil)
 	s.AddCustomer(t, "globex", harness.Range(widgets, "^1"), harness.Range("@acme-art/other", "*"))
+	for i := range 40 { // too many for a JWT, so the token is an opaque one
+		s.Entitle(t, "globex", harness.Range(fmt.Sprint("@acme/filler-", i), "*")).OK()
+	}
 	result := s.newCustomer(t, testkit.PNPM12).cli("customer-install", widgets, "--package-manager", "pnpm")
 	result.Fails("The registry refuses " + icons)
 	if result.ExitCode != 3 {
@@ -96,13 +100,11 @@ func TestAnUnscopedPackageIsNeverAskedOfAnotherRegistry(t *testing.T) {
 	t.Parallel()
 	s := startSite(t, nil)
 	s.addGlobex(t)
-	for _, tool := range []testkit.Tool{testkit.Yarn1, testkit.YarnBerry, testkit.PNPM12} {
+	for _, tool := range []testkit.Tool{testkit.Yarn1, testkit.YarnBerry, testkit.PNPM12, testkit.Bun} {
 		t.Run(string(tool), func(t *testing.T) {
 			t.Parallel()
 			u := s.newCustomer(t, tool)
-			if tool == testkit.Yarn1 { // the harness pins its default registry in a variable
-				u.setenv("YARN_REGISTRY=" + s.URL)
-			}
+			u.setenv("NPM_CONFIG_REGISTRY=" + s.upstream.URL) // as a company's mirror is often set
 			u.cli("customer-install", "gadget", "--package-manager", tool.Command()).Fails("--default-registry")
 			u.cli("customer-install", "gadget", "--package-manager", tool.Command(), "--default-registry").OK()
 			settings, _ := os.ReadFile(filepath.Join(u.Dir, ".npmrc"))
@@ -133,6 +135,18 @@ func TestBerryKeepsTheProjectsSettings(t *testing.T) {
 	}
 	contains(t, u.ReadFile("packages/shop/package.json"), widgets)
 	contains(t, u.ReadFile(".yarnrc.yml"), "./own-state\nnpmScopes:\n")
+}
+
+func TestWhyUsesTheKeyOfAPlainLogin(t *testing.T) {
+	t.Parallel()
+	s := startSite(t, nil)
+	s.addGlobex(t)
+	u := s.newUser(t, testkit.NPM11)
+	u.cli("why", widgets).Fails("not activated")
+	line := strings.TrimPrefix(s.URL, "http:") + ":_authToken=${ACME_KEY}\n"
+	must(t, os.WriteFile(filepath.Join(u.Home, ".npmrc"), []byte(line), 0o600))
+	u.setenv("ACME_KEY=" + s.InstallKey(t, s.Session(t, "globex", "laptop")))
+	contains(t, u.cli("why", widgets).OK(), widgets+"@1.1.0")
 }
 
 // npm 11 publishes in a script.

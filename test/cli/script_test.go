@@ -30,7 +30,8 @@ func setUpScript(env *testscript.Env) error {
 		return errors.New("the script has no testing.TB")
 	}
 	s := startSite(tb, harness.Settings{"ci.issuers": []string{"https://ci.example"}})
-	env.Vars = append(s.newUser(tb, testkit.NPM11).Env, "WORK="+env.WorkDir, "URL="+s.URL, "NEXUS="+s.upstream.URL, "ADMIN="+s.AdminToken)
+	env.Vars = s.newUser(tb, testkit.NPM11).Env
+	env.Vars = append(env.Vars, "WORK="+env.WorkDir, "URL="+s.URL, "NEXUS="+s.upstream.URL, "ADMIN="+s.AdminToken)
 	env.Setenv("PATH", filepath.Dir(harness.Binary(tb))+":"+env.Getenv("PATH"))
 	return nil
 }
