@@ -54,7 +54,7 @@ func newChart(a insight.Activity) *chart {
 		c.Bars = append(c.Bars, bar{
 			Day: d, DayX: x, DayWidth: width, X: x + width*(1-barShare)/2, Width: width * barShare, Middle: x + width/2,
 			ServedY: 100 - served, ServedHeight: served, RefusedY: 100 - served - refused, RefusedHeight: refused,
-			Labelled: (len(a.Days)-1-i)%every == 0,
+			Labelled: i%every == every/2,
 		})
 	}
 	return c

@@ -29,7 +29,7 @@ func (c *Console) deliveryRoutes() []route {
 // actionPage is a list of what an action made, and the packages on which the caller has that action.
 type actionPage[T any] struct {
 	input.Page[T]
-	Allowed []npm.Name
+	Allowed []string
 }
 
 func showActionPage[T any](c *Console, r request, template, title string, action claims.Action, list input.Page[T], listErr error) error {
@@ -37,7 +37,11 @@ func showActionPage[T any](c *Console, r request, template, title string, action
 	if err := cmp.Or(listErr, err); err != nil {
 		return err
 	}
-	return r.Render(template, title, actionPage[T]{list, policies.Allowing(action, r.p.Groups)})
+	page := actionPage[T]{Page: list}
+	for _, name := range policies.Allowing(action, r.p.Groups) {
+		page.Allowed = append(page.Allowed, name.String())
+	}
+	return r.Render(template, title, page)
 }
 
 func (c *Console) builds(r request) error {

@@ -105,6 +105,8 @@ type preview struct {
 	Problem  *npm.Error
 	// Blank says that there is nothing to show yet.
 	Blank bool
+	// Known are the packages that have a policy, to offer.
+	Known []string
 }
 
 func (c *Console) entitlementForm(r request) error {
@@ -121,6 +123,11 @@ func (c *Console) entitlementForm(r request) error {
 			return nil, err
 		}
 		blank := r.Form.Get("package_name") == "" || r.Form.Get("allowed_versions")+r.Form.Get("allowed_dist_tags") == ""
-		return preview{list, npm.AsError(err), blank}, nil
+		page := preview{Packages: list, Problem: npm.AsError(err), Blank: blank}
+		policies, _ := c.insight.Policies(r.Context(), r.p) // without the list, a name can still be typed
+		for _, p := range policies {
+			page.Known = append(page.Known, p.PackageName.String())
+		}
+		return page, nil
 	})
 }

@@ -91,7 +91,7 @@ func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 // finish logs the exchange, however it ended. An answer that broke off is
 // aborted, so that the client cannot take it for a whole one.
 func (h *handler) finish(x *exchange, r *http.Request) {
-	panicked := recover() //nolint:revive // finish is itself the deferred function
+	panicked := recover()
 	abort := panicked != nil && x.status != 0
 	if err, _ := panicked.(error); errors.Is(err, http.ErrAbortHandler) {
 		abort = true

@@ -96,6 +96,9 @@ func (r *Request) fail(err error) *npm.Error {
 // Retry answers a refused form with its page, which then shows err and keeps what was typed.
 // If the page cannot be shown either, it returns err.
 func (r *Request) Retry(err error, page func() error) error {
+	if r.c.Response().Committed {
+		return err
+	}
 	r.Form.Problem = r.fail(err)
 	if pageErr := page(); pageErr != nil && npm.CodeOf(pageErr) == npm.Internal {
 		return pageErr

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
 
 	"github.com/protected-registry/protected-registry/internal/testkit"
 	"github.com/protected-registry/protected-registry/test/harness"
@@ -67,7 +68,8 @@ func TestFromSaleToRevocation(t *testing.T) {
 		return strings.Join(strings.Fields(sales.text("#preview .open")), " ") == "1.4.2 1.4.0"
 	})
 	sales.inspect("console-entitlement")
-	sales.press("Save entitlement")
+	sales.load(chromedp.KeyEvent(kb.Enter))
+	sales.shows("main", "was saved", "1.4.x")
 	sales.press("Activation codes")
 	sales.press("Issue code")
 	code := sales.secret()
@@ -95,6 +97,9 @@ func TestFromSaleToRevocation(t *testing.T) {
 
 	sales.press("Install keys")
 	sales.shows("table", "npm 11.", "Active")
+	run(sales, chromedp.Click(sales.find("", "Revoke")))
+	sales.inspect("console-confirm")
+	run(sales, chromedp.KeyEvent(kb.Escape))
 	sales.confirm("Revoke")
 	sales.shows("table", "Revoked")
 	project.Run("ci", "--cache", t.TempDir()).Fails("install key was revoked")
@@ -183,6 +188,10 @@ func TestPreviewAndTrustRulesWithoutScripts(t *testing.T) {
 	b.shows("#preview .open", "2.0.0")
 	b.press("Cancel")
 	b.shows("table", "1.4.x")
+	b.press("Edit")
+	b.fill("allowed_versions", "1.3.x")
+	b.press("Save entitlement")
+	b.shows("table", "1.3.x")
 
 	b.press("Keyless CI")
 	b.fill("subject", "*")

@@ -10,6 +10,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/protected-registry/protected-registry/internal/standin"
 	"github.com/protected-registry/protected-registry/internal/testkit"
@@ -25,7 +26,7 @@ func startUpstream(t *testing.T) *harness.Upstream {
 	t.Helper()
 	upstream := harness.StartStandin(t)
 	for _, version := range []string{"1.3.0", "1.4.0", "1.4.2", "2.0.0"} {
-		upstream.Standin.Add(standin.Release{Name: widgets, Version: version})
+		upstream.Standin.Add(standin.Release{Name: widgets, Version: version, Time: time.Now().AddDate(0, -1, 0)}) // yarn holds back fresh releases
 	}
 	return upstream
 }
@@ -121,7 +122,10 @@ var (
 	tag        = regexp.MustCompile(`<[^>]*>`)
 )
 
-func (v *visitor) get(path string) page { v.t.Helper(); return v.send(http.MethodGet, v.root+path, nil) }
+func (v *visitor) get(path string) page {
+	v.t.Helper()
+	return v.send(http.MethodGet, v.root+path, nil)
+}
 
 // post sends fields, given as names and values.
 func (v *visitor) post(path string, fields ...string) page {

@@ -5,6 +5,11 @@ if (document.querySelector(".secret")) history.replaceState(null, "", location.h
 
 document.querySelector("[aria-invalid]")?.focus();
 
+// On a phone, a row of tabs is wider than the screen.
+for (const tab of document.querySelectorAll(".tabs [aria-current]")) {
+  tab.parentElement.scrollLeft = tab.offsetLeft - (innerWidth - tab.offsetWidth) / 2;
+}
+
 for (const button of document.querySelectorAll("button.copy")) {
   button.hidden = false;
   button.addEventListener("click", async () => {

@@ -1,0 +1,27 @@
+package console
+
+import (
+	"testing"
+
+	"github.com/protected-registry/protected-registry/internal/insight"
+)
+
+func TestInert(t *testing.T) {
+	for cell, want := range map[string]string{
+		"": "", "Acme": "Acme", "a=b-c": "a=b-c", "=1": "'=1", "+1": "'+1", "-1": "'-1", "@acme/a": "'@acme/a", "＝1": "'＝1",
+		" =1": " '=1", "\t=1": "\t'=1", "a\r=1": "a\r'=1", "a; =1": "a; '=1", `a;"=1"`: `a;"'=1"`, `{"a":"=1"}`: `{"a":"=1"}`,
+	} {
+		if got := inert(cell); got != want {
+			t.Errorf("inert(%q) = %q, want %q", cell, got, want)
+		}
+	}
+}
+
+func TestBarsFitTheChart(t *testing.T) {
+	for n, top := range map[int64]string{0: "4", 4: "4", 5: "8", 85: "120", 1001: "1.2k", 7_000_000: "8M"} {
+		c := newChart(insight.Activity{Days: []insight.Day{{Downloads: n - n/4, Refusals: n / 4}}})
+		if got := c.Grid[gridSteps].Label; got != top || c.Bars[0].RefusedY < 0 {
+			t.Errorf("%d a day: the scale ends at %s, want %s; the bar starts at %s", n, got, top, c.Bars[0].RefusedY)
+		}
+	}
+}
