@@ -122,8 +122,8 @@ func (c *Console) grantBundle(r request) error {
 		return err
 	}
 	return r.reveal(&web.Secret{
-		Title: "Grant token for " + g.CustomerSlug, Value: g.GrantToken, Advice: "With it, the customer installs this bundle's versions and no others:",
-		Usage: "protected-registry customer-install PACKAGE --server " + c.app.Config.PublicURL.String() + " --customer " + g.CustomerSlug + " --grant-token " + g.GrantToken,
+		Title: "Grant token for " + g.CustomerSlug, Value: g.GrantToken, Advice: "It opens this bundle's versions and no others. The customer runs this command, which asks for it.",
+		Usage: "protected-registry customer-install PACKAGE --server " + c.app.Config.PublicURL.String() + " --customer " + g.CustomerSlug + " --grant-token -",
 	}, c.bundle)
 }
 

@@ -71,8 +71,8 @@ func (c *Console) control(r request, p *policy.Policy, action claims.Action) (co
 	if !answer.Allow {
 		return control{action, answer.Rule}, err
 	}
-	if refusal := npm.AsError(r.p.Need(access.DeliveryWrite)); action == claims.Deliver && refusal != nil {
-		return control{action, refusal.Message}, nil
+	if action == claims.Deliver && !r.p.Has(access.DeliveryWrite) {
+		return control{action, npm.AsError(r.p.Need(access.DeliveryWrite)).Message}, nil
 	}
 	return control{Action: action}, nil
 }

@@ -12,7 +12,11 @@ import (
 	"github.com/protected-registry/protected-registry/npm"
 )
 
-const historyDays = 30
+const (
+	historyDays = 30
+	// batch keeps a transaction well inside its time limit on a slow machine.
+	batch = 40
+)
 
 var sampleRefusals = []npm.Code{npm.VersionNotEntitled, npm.VersionNotEntitled, npm.VersionNotEntitled, npm.TokenExpired, npm.TokenExpired, npm.PackageNotEntitled}
 
@@ -23,24 +27,25 @@ func (c sampleCustomer) addHistory(ctx context.Context, s *store.Store, e entitl
 		return err
 	}
 	random := rand.New(rand.NewPCG(uint64(c.downloads), 1)) //nolint:gosec // the same sample each time
-	return s.Write(ctx, func(ctx context.Context, tx *store.Tx) error {
-		for range c.downloads {
-			at := workday(random, tx.Now)
-			d := store.Download{ID: secret.NewID("dl", at), CustomerSlug: c.slug, PackageName: e.PackageName, Version: version, EntitlementID: e.ID, At: at}
-			if _, err := tx.Spend(ctx, e.ID); err != nil {
-				return err
-			}
-			err := tx.PutDownload(ctx, &d)
-			if random.IntN(14) == 0 {
-				refusal := store.Refusal{Hour: at.Truncate(time.Hour), CustomerSlug: c.slug, Code: sampleRefusals[random.IntN(len(sampleRefusals))]}
-				err = errors.Join(err, tx.CountRefusals(ctx, refusal, 1))
-			}
-			if err != nil {
-				return err
-			}
+	download := func(ctx context.Context, tx *store.Tx) error {
+		at := workday(random, tx.Now)
+		d := store.Download{ID: secret.NewID("dl", at), CustomerSlug: c.slug, PackageName: e.PackageName, Version: version, EntitlementID: e.ID, At: at}
+		_, err := tx.Spend(ctx, e.ID)
+		if random.IntN(14) == 0 {
+			refusal := store.Refusal{Hour: at.Truncate(time.Hour), CustomerSlug: c.slug, Code: sampleRefusals[random.IntN(len(sampleRefusals))]}
+			err = errors.Join(err, tx.CountRefusals(ctx, refusal, 1))
 		}
-		return nil
-	})
+		return errors.Join(err, tx.PutDownload(ctx, &d))
+	}
+	for left := c.downloads; left > 0 && err == nil; left -= batch {
+		err = s.Write(ctx, func(ctx context.Context, tx *store.Tx) (err error) {
+			for range min(left, batch) {
+				err = errors.Join(err, download(ctx, tx))
+			}
+			return err
+		})
+	}
+	return err
 }
 
 // workday picks a past moment, seldom one at a weekend.

@@ -23,8 +23,9 @@ const (
 	day = 24 * time.Hour
 	// MaxDays is the longest period of activity.
 	MaxDays = 90
-	// ExpiryDays and QuotaPercent say when an entitlement needs attention.
-	ExpiryDays   = 30
+	// ExpiryDays is how near its end an entitlement needs attention.
+	ExpiryDays = 30
+	// QuotaPercent is how much of a quota is spent when it does.
 	QuotaPercent = 80
 	// AttentionLimit is the most entitlements listed for each reason.
 	AttentionLimit = 50

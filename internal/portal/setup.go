@@ -66,10 +66,12 @@ func (p project) routing() step {
 			lines = append(lines, scope+":registry="+p.registry.String())
 		}
 	}
+	text := "Add this to the .npmrc of your project. It holds no secret, so you can commit it."
 	if p.unscoped() {
 		lines = append(lines, "registry="+p.registry.String())
+		text += " A package without a scope needs the last line, which asks this registry for all other packages too."
 	}
-	return step{Text: "Add this to the .npmrc of your project. It holds no secret, so you can commit it.", Lines: strings.Join(lines, "\n")}
+	return step{Text: text, Lines: strings.Join(lines, "\n")}
 }
 
 func (p project) login(program string) step {
@@ -103,16 +105,16 @@ func (p project) berry() step {
 
 // guides returns those that work with install keys, or without.
 func (p project) guides(keys bool) []guide {
+	cliFlags, yarnAuth := "", ""
+	if p.unscoped() {
+		cliFlags, yarnAuth = " --default-registry", "\nalways-auth=true"
+	}
 	cli := guide{"cli", "protected-registry", []step{
 		{Text: "Activate this machine, with an activation code from the vendor.", Lines: "protected-registry customer-activate --server " + p.registry.String()},
-		{Text: "Install. This runs your package manager with a token that lasts minutes.", Lines: "protected-registry customer-install " + p.example},
+		{Text: "Install. This runs your package manager with a token that lasts minutes.", Lines: "protected-registry customer-install " + p.example + cliFlags},
 	}}
 	if !keys {
 		return []guide{cli}
-	}
-	yarnAuth := ""
-	if p.unscoped() {
-		yarnAuth = "\nalways-auth=true"
 	}
 	ci := step{
 		"Store an install key as the secret INSTALL_KEY, and run this before the job installs.",

@@ -50,7 +50,7 @@ func TestTextStaysText(t *testing.T) {
 		}
 		return rows
 	}
-	events := read("/audit.csv?action=customer.update")
+	events := read(v.get("/audit?action=customer.update").match(regexp.MustCompile(`console(/audit\.csv[^"]*)`)))
 	equal(t, "rows of the filtered audit log", len(events), 2)
 	equal(t, "the actor's cell", events[1][3], `'=1+2;'=3+4`+markup)
 	testkit.Eventually(t, "the download to be stored", func() bool { return len(read("/usage.csv")) == 2 })

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/chromedp/chromedp"
+
 	"github.com/protected-registry/protected-registry/internal/demo"
 	"github.com/protected-registry/protected-registry/internal/testkit"
 )
@@ -45,6 +47,10 @@ func TestTheDemoOpensEveryPage(t *testing.T) {
 	visit("console", "/login")
 	b.open(link)
 	b.shows("main", "Overview", "Answering", "globex", "231 of 250")
+	const rows = `fetch("usage.csv").then(answer => answer.text()).then(text => text.trim().split("\n").length - 1)`
+	exported := run(b, chromedp.Evaluate[int](rows, chromedp.EvalAwaitPromise))
+	equal(t, "exported downloads, which fill more than a page", exported, 1416)
+	equal(t, "downloads on the overview", b.text("#downloads"), "1,416")
 	visit("console", "/", "/customers", "/new-customer", "/customers/acme", "/customers/acme/codes", "/customers/acme/keys",
 		"/customers/acme/devices", "/customers/acme/ci", "/customers/acme/usage", "/customers/acme/contacts", "/customers/acme/sharing",
 		"/customers/globex/settings", "/plans", "/new-plan", "/plans/sample-team", "/plans/sample-team/history", "/plans/sample-team/sharing",

@@ -7,7 +7,8 @@ document.querySelector("[aria-invalid]")?.focus();
 
 // On a phone, a row of tabs is wider than the screen.
 for (const tab of document.querySelectorAll(".tabs [aria-current]")) {
-  tab.parentElement.scrollLeft = tab.offsetLeft - (innerWidth - tab.offsetWidth) / 2;
+  const row = tab.parentElement;
+  new ResizeObserver(() => (row.scrollLeft = tab.offsetLeft - (innerWidth - tab.offsetWidth) / 2)).observe(row);
 }
 
 for (const button of document.querySelectorAll("button.copy")) {
