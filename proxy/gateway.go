@@ -54,12 +54,13 @@ func New(opts Options) (*Gateway, error) {
 }
 
 func (g *Gateway) start() (err error) {
-	// Views are mostly compressed, so they need less room than what they are made from.
-	viewBytes := max(g.opts.Cache.MemoryBytes/3, 1)
-	if g.memory, err = newMemory(max(g.opts.Cache.MemoryBytes-viewBytes, 1)); err != nil {
+	// Views are mostly compressed, so they need less room than what they are made
+	// from. The last eighth is for the caches' own tables, and for what sizes leave out.
+	budget := max(g.opts.Cache.MemoryBytes, 8)
+	if g.memory, err = newMemory(budget/2, budget/8); err != nil {
 		return err
 	}
-	if g.views, err = metadata.NewViews(g.registryURL, viewBytes); err != nil {
+	if g.views, err = metadata.NewViews(g.registryURL, budget/4); err != nil {
 		return err
 	}
 	if g.tarballs, err = g.newTarballs(); err != nil {

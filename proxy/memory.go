@@ -3,6 +3,7 @@ package proxy
 import (
 	"fmt"
 	"sync"
+	"sync/atomic"
 
 	"github.com/dgraph-io/ristretto/v2"
 )
@@ -12,16 +13,19 @@ import (
 type memory struct {
 	open  sync.RWMutex // ristretto may not be used while it closes
 	cache *ristretto.Cache[uint64, any]
+	// spare is lent for a moment to values that the cache has declined.
+	spare int64
+	lent  atomic.Int64
 }
 
-func newMemory(budget int64) (*memory, error) {
+func newMemory(budget, spare int64) (*memory, error) {
 	cache, err := ristretto.NewCache(&ristretto.Config[uint64, any]{
 		MaxCost: budget, NumCounters: min(max(budget/1024, 1<<10), 1<<20), BufferItems: 64,
 	})
 	if err != nil {
 		return nil, fmt.Errorf("memory cache: %w", err)
 	}
-	return &memory{cache: cache}, nil
+	return &memory{cache: cache, spare: spare}, nil
 }
 
 func (m *memory) get(key uint64) any {
@@ -44,6 +48,18 @@ func (m *memory) put(key uint64, value any, size int64) bool {
 	_, admitted := m.cache.Get(key)
 	return admitted
 }
+
+// borrow reports whether size bytes may be held outside the cache until
+// giveBack. One value always may, however large: it was in memory anyway.
+func (m *memory) borrow(size int64) bool {
+	if lent := m.lent.Add(size); lent > m.spare && lent != size {
+		m.giveBack(size)
+		return false
+	}
+	return true
+}
+
+func (m *memory) giveBack(size int64) { m.lent.Add(-size) }
 
 func (m *memory) remove(key uint64) {
 	m.open.RLock()

@@ -202,7 +202,7 @@ func (s *source) fly(ctx context.Context, f *flight, name npm.Name, old *holding
 	s.mu.Lock()
 	linger := false
 	if s.flights[name] == f { // else a write overtook it
-		if linger = s.keep(f, old); !linger {
+		if linger = s.keep(f, old) && s.memory.borrow(f.holding.size()); !linger {
 			delete(s.flights, name)
 		}
 	}
@@ -212,6 +212,7 @@ func (s *source) fly(ctx context.Context, f *flight, name npm.Name, old *holding
 	if linger {
 		// The cache had no room. The flight stands in for it a moment, or each request would reach upstream.
 		await(ctx, nil, min(askInterval, f.holding.lifetime()))
+		s.memory.giveBack(f.holding.size())
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		if s.flights[name] == f {
@@ -252,14 +253,19 @@ func (s *source) keep(f *flight, old *holding) (refused bool) {
 		}
 		return false
 	}
-	h, size := f.holding, int64(512)
+	h := f.holding
 	if old != nil {
 		h.refreshed = old.refreshed
 	}
-	if h.packument != nil {
-		size += h.packument.Size()
+	return !s.memory.put(s.key(h.name), h, h.size())
+}
+
+func (h *holding) size() int64 {
+	const overhead = 512
+	if h.packument == nil {
+		return overhead
 	}
-	return !s.memory.put(s.key(h.name), h, size)
+	return overhead + h.packument.Size()
 }
 
 func (s *source) invalidate(name npm.Name) {
