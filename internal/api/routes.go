@@ -39,6 +39,7 @@ func customerRoutes(a *app.App) []Route {
 		forStaff("DELETE"+one+"/contacts/{id}", access.CustomersWrite, c.RemoveContact, "Remove a contact"),
 		forStaff("PUT"+one+"/entitlements", access.EntitlementsWrite, c.PutEntitlement, "Create or change an entitlement"),
 		forStaff("POST"+one+"/activation-codes", access.CustomersSupport, c.IssueCode, "Issue an activation code").creating(),
+		forStaff("POST"+one+"/install-keys", access.CustomersSupport, a.Accounts.IssueKey, "Make an install key on the customer's behalf").creating(),
 		forStaff("POST"+one+"/revoke", access.CustomersSupport, c.Revoke, "Revoke a session, device, code or install key, or all of them"),
 		forStaff("POST"+one+"/trust-rules", access.EntitlementsWrite, c.AddTrustRule, "Let some CI jobs mint the customer's tokens").creating(),
 		forStaff("DELETE"+one+"/trust-rules/{id}", access.EntitlementsWrite, c.RemoveTrustRule, "Remove a trust rule, and end its tokens"),

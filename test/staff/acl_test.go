@@ -32,6 +32,7 @@ func TestSupportHelpsASharedCustomerAndNoMore(t *testing.T) {
 
 	w.Admin(t, put, acmeACL, share("group", "/helpdesk", 3)).OK()
 	w.Activate(t, w.Call(t, post, acme+"/activation-codes", support, nil).Text("activation_code"), "new").OK()
+	w.Get(t, core, w.Call(t, post, acme+"/install-keys", support, body{"name": "ci"}).Text("install_key")).OK()
 	w.Call(t, post, acme+"/revoke", support, body{"session_id": w.Get(t, "/v1/packages/registry/customer-session", session).Text("session_id")}).OK()
 	w.Mint(t, session, nil).Refused(npm.CredentialInvalid)
 	w.Call(t, put, acme+"/entitlements", support, harness.Range(core, "*")).Refused(npm.ScopeDenied)

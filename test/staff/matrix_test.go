@@ -45,6 +45,7 @@ x x x x x x x x x  POST /v1/packages/registry/customer-activations
 . . . x x x . . x  POST /v1/packages/customers/{customer_slug}/contacts
 . . . x x x . . x  DELETE /v1/packages/customers/{customer_slug}/contacts/{id}
 . . . x x x x . x  POST /v1/packages/customers/{customer_slug}/activation-codes
+. . . x x x x . x  POST /v1/packages/customers/{customer_slug}/install-keys
 . . . x x x x . x  POST /v1/packages/customers/{customer_slug}/revoke
 . . . . . x . . x  PUT /v1/packages/customers/{customer_slug}/entitlements
 . . . . . x . . x  PUT /v1/packages/registry/customer-grants
