@@ -41,10 +41,7 @@ func (s *Service) AddContact(ctx context.Context, p *access.Principal, in NewCon
 	return c, err
 }
 
-// ContactRef names a contact in a route.
-type ContactRef = PartRef
-
 // RemoveContact removes a person from a customer.
-func (s *Service) RemoveContact(ctx context.Context, p *access.Principal, in ContactRef) (struct{}, error) {
+func (s *Service) RemoveContact(ctx context.Context, p *access.Principal, in PartRef) (struct{}, error) {
 	return s.remove(ctx, p, access.CustomersWrite, in, "contact", (*store.Tx).DeleteContact)
 }

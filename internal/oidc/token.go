@@ -1,6 +1,8 @@
 package oidc
 
 import (
+	"strings"
+
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -40,6 +42,11 @@ func (t *Token) Strings(path string) []string {
 		return nil
 	}
 	return list
+}
+
+// Scopes returns the words of the claims scope and scp.
+func (t *Token) Scopes() []string {
+	return strings.Fields(strings.Join(append(t.Strings("scope"), t.Strings("scp")...), " "))
 }
 
 // Text returns a claim that is a string, or the JSON of a number or a boolean, and "" for any other.

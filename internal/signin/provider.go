@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"net/http"
 	"net/url"
-	"strings"
 	"time"
 
 	"golang.org/x/oauth2"
@@ -84,7 +83,7 @@ func (s *Service) Finish(ctx context.Context, a Attempt, callback string, answer
 	if p.Name == p.Subject {
 		p.Name = s.Staff.Principal(id).Name
 	}
-	cookie, err = s.start(ctx, p, strings.Fields(strings.Join(append(token.Strings("scope"), token.Strings("scp")...), " ")))
+	cookie, err = s.start(ctx, p, token.Scopes())
 	return cookie, next, err
 }
 

@@ -53,15 +53,3 @@ func List(ctx context.Context, s *store.Store) ([]Info, error) {
 	}
 	return list, nil
 }
-
-// signer returns the index of the newest live key whose time has come, else of
-// the oldest live one, else -1.
-func (r *ring) signer(now time.Time) int {
-	found := -1
-	for i := r.firstLive(now); i < len(r.keys); i++ {
-		if k := r.keys[i]; k.private != nil && (found < 0 || !k.SignsFrom.After(now)) {
-			found = i
-		}
-	}
-	return found
-}

@@ -101,23 +101,29 @@ func (r *ring) firstLive(now time.Time) int {
 	return i
 }
 
+// signer returns the index of the newest live key whose time has come, else of
+// the oldest live one, else -1.
+func (r *ring) signer(now time.Time) int {
+	found := -1
+	for i := r.firstLive(now); i < len(r.keys); i++ {
+		if k := r.keys[i]; k.private != nil && (found < 0 || !k.SignsFrom.After(now)) {
+			found = i
+		}
+	}
+	return found
+}
+
 // Sign signs payload with the newest key whose time has come.
 func (k *Keys) Sign(ctx context.Context, typ claims.Type, payload any) (string, error) {
 	r, err := k.ring.Get(ctx)
 	if err != nil {
 		return "", err
 	}
-	now := k.now()
-	var signer *claims.SigningKey
-	for _, key := range r.keys[r.firstLive(now):] {
-		if signer == nil || !key.SignsFrom.After(now) {
-			signer = key.private
-		}
-	}
-	if signer == nil {
+	i := r.signer(k.now())
+	if i < 0 {
 		return "", errors.New("the store holds no live signing key")
 	}
-	return signer.Sign(typ, payload)
+	return r.keys[i].private.Sign(typ, payload)
 }
 
 // Keys returns the keys that verify tokens.

@@ -67,9 +67,8 @@ func (a *Authenticator) isAdmin(bearer string) bool {
 // Principal returns the holder of a token that the provider has verified.
 func (a *Authenticator) Principal(t *oidc.Token) *access.Principal {
 	groups := t.Strings(a.OIDC.GroupsClaim)
-	claimed := strings.Fields(strings.Join(append(t.Strings("scope"), t.Strings("scp")...), " "))
 	return &access.Principal{
 		Issuer: t.Issuer, Subject: t.Subject, Name: cmp.Or(t.Text("email"), t.Text("preferred_username"), t.Subject),
-		Groups: groups, Scopes: a.Table.Scopes(groups, claimed),
+		Groups: groups, Scopes: a.Table.Scopes(groups, t.Scopes()),
 	}
 }

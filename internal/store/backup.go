@@ -6,10 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"net/url"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"github.com/pressly/goose/v3"
 )
@@ -42,21 +40,6 @@ func OpenExisting(ctx context.Context, opts Options) (s *Store, err error) {
 		return nil, fmt.Errorf("%w %s", ErrNoStore, where)
 	}
 	return nil, fmt.Errorf("open the store %s: %w", where, err)
-}
-
-// openFile opens a SQLite file that exists, and leaves its journal mode as it is.
-func openFile(path string) (*sql.DB, error) {
-	path, err := filepath.Abs(path)
-	if err == nil {
-		_, err = os.Stat(path)
-	}
-	if err != nil {
-		return nil, err
-	}
-	dsn := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: url.Values{
-		"mode": {"rw"}, "_pragma": {"busy_timeout(15000)", "synchronous(FULL)", "foreign_keys(ON)"}, "_txlock": {"immediate"},
-	}.Encode()}
-	return sql.Open("sqlite", dsn.String())
 }
 
 // Schema returns the version of the stored schema, and the one that this release uses.

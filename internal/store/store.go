@@ -87,25 +87,34 @@ func (s *Store) openPostgres(databaseURL string) error {
 }
 
 func (s *Store) openSQLite(dir string) error {
-	path, err := filepath.Abs(filepath.Join(dir, FileName))
-	if err == nil {
-		err = createPrivate(path)
-	}
-	if err != nil {
+	path := filepath.Join(dir, FileName)
+	if err := createPrivate(path); err != nil {
 		return fmt.Errorf("data_dir: %w", err)
 	}
-	dsn := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: url.Values{
-		"_pragma": {"busy_timeout(15000)", "journal_mode(WAL)", "synchronous(FULL)", "foreign_keys(ON)"},
-		"_txlock": {"immediate"},
-	}.Encode()}
 	var readErr, writeErr error
-	s.readers, readErr = sql.Open("sqlite", dsn.String())
-	s.writers, writeErr = sql.Open("sqlite", dsn.String())
+	s.readers, readErr = openFile(path, "journal_mode(WAL)")
+	s.writers, writeErr = openFile(path, "journal_mode(WAL)")
 	if err := errors.Join(readErr, writeErr); err != nil {
 		return fmt.Errorf("open SQLite: %w", err)
 	}
 	s.writers.SetMaxOpenConns(1)
 	return nil
+}
+
+// openFile opens a SQLite file that exists. It leaves the journal mode as it is, unless pragmas set one.
+func openFile(path string, pragmas ...string) (*sql.DB, error) {
+	path, err := filepath.Abs(path)
+	if err == nil {
+		_, err = os.Stat(path)
+	}
+	if err != nil {
+		return nil, err
+	}
+	dsn := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: url.Values{
+		"mode": {"rw"}, "_txlock": {"immediate"},
+		"_pragma": append([]string{"busy_timeout(15000)", "synchronous(FULL)", "foreign_keys(ON)"}, pragmas...),
+	}.Encode()}
+	return sql.Open("sqlite", dsn.String())
 }
 
 // createPrivate makes the file, if it is missing, for its owner alone: it holds

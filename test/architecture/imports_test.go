@@ -34,13 +34,13 @@ func violation(dir, target string) string {
 	top, _, _ := strings.Cut(dir, "/")
 	own, isOwn := strings.CutPrefix(target, module)
 	ownTop, _, _ := strings.Cut(own, "/")
-	forTests := within(dir, "test", "internal/testkit")
+	forTests := within(dir, "test", "internal/testkit", "internal/store/storetest")
 	switch {
 	case mayImport[top] == nil:
 		return "its directory has no place in the order of imports"
 	case isOwn && ownTop != top && !slices.Contains(mayImport[top], ownTop):
 		return "imports point one way"
-	case !forTests && (target == "testing" || within(target, module+"internal/testkit")):
+	case !forTests && (target == "testing" || within(target, module+"internal/testkit", module+"internal/store/storetest")):
 		return "test code stays out of the binary"
 	case top != "claims" && within(target, "github.com/lestrrat-go"):
 		return "jwx is confined to claims, so that it can be replaced"
