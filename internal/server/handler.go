@@ -74,7 +74,7 @@ type exchange struct {
 func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	h.running.RLock()
 	defer h.running.RUnlock()
-	x := &exchange{recorder: recorder{ResponseWriter: w}, began: time.Now()}
+	x := &exchange{recorder: recorder{ResponseWriter: w, conn: connOf(r.Context())}, began: time.Now()}
 	x.rec.RequestID = strconv.FormatUint(rand.Uint64()|1<<63, 16) //nolint:gosec // an id, not a secret
 	x.rec.ClientAddr = h.echo.IPExtractor(r)
 	w.Header()["X-Request-Id"] = []string{x.rec.RequestID}

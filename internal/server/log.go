@@ -3,6 +3,7 @@ package server
 import (
 	"io"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -19,7 +20,7 @@ const (
 func NewLog(w io.Writer, level string) (_ zerolog.Logger, flush func()) {
 	out := &logWriter{out: w}
 	parsed, _ := zerolog.ParseLevel(level)
-	return zerolog.New(out).Level(parsed).With().Timestamp().Logger(), out.flush
+	return zerolog.New(out).Level(parsed).Hook(&clockHook{}), out.flush
 }
 
 type logWriter struct {
@@ -53,4 +54,21 @@ func (l *logWriter) writeOut() {
 		_, _ = l.out.Write(l.lines) // there is nowhere to report a failure of the log
 		l.lines = l.lines[:0]
 	}
+}
+
+// clockHook adds the time to each line. It formats it once a second, not once a request.
+type clockHook struct{ latest atomic.Pointer[formattedTime] }
+
+type formattedTime struct {
+	unix int64
+	json []byte
+}
+
+func (h *clockHook) Run(e *zerolog.Event, _ zerolog.Level, _ string) {
+	now, t := time.Now(), h.latest.Load()
+	if t == nil || t.unix != now.Unix() {
+		t = &formattedTime{now.Unix(), now.UTC().AppendFormat(nil, `"`+time.RFC3339+`"`)}
+		h.latest.Store(t)
+	}
+	e.RawJSON(zerolog.TimestampFieldName, t.json)
 }

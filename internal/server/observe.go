@@ -2,7 +2,6 @@ package server
 
 import (
 	"cmp"
-	"io"
 	"net/http"
 	"strconv"
 	"time"
@@ -96,31 +95,3 @@ func (o *observer) observe(x *exchange, method string) {
 	}
 	event.Msg("request")
 }
-
-// recorder notes the status and size of an answer.
-type recorder struct {
-	http.ResponseWriter
-	status int
-	bytes  int64
-}
-
-func (r *recorder) WriteHeader(status int) {
-	r.status = status
-	r.ResponseWriter.WriteHeader(status)
-}
-
-func (r *recorder) Write(p []byte) (int, error) {
-	n, err := r.ResponseWriter.Write(p)
-	r.status, r.bytes = cmp.Or(r.status, http.StatusOK), r.bytes+int64(n)
-	return n, err
-}
-
-// ReadFrom keeps the path to sendfile open.
-func (r *recorder) ReadFrom(src io.Reader) (int64, error) {
-	n, err := io.Copy(r.ResponseWriter, src)
-	r.status, r.bytes = cmp.Or(r.status, http.StatusOK), r.bytes+n
-	return n, err
-}
-
-// Unwrap lets [http.ResponseController] set deadlines.
-func (r *recorder) Unwrap() http.ResponseWriter { return r.ResponseWriter }

@@ -109,7 +109,7 @@ func (s *Server) Run(ctx context.Context) error {
 		if main.TLSConfig = s.tls; s.tls != nil {
 			failed <- main.ServeTLS(s.main, "", "")
 		} else {
-			failed <- main.Serve(s.main)
+			failed <- main.Serve(joiningListener{s.main})
 		}
 	})
 	if s.metrics != nil {
@@ -143,7 +143,7 @@ func (s *Server) drain(ctx context.Context, srv *http.Server) {
 
 func (s *Server) httpServer(h http.Handler) *http.Server {
 	return &http.Server{
-		Handler: h, ReadHeaderTimeout: headerTimeout, IdleTimeout: keepAlive, MaxHeaderBytes: maxHeaderBytes,
+		ConnContext: rememberConn, Handler: h, ReadHeaderTimeout: headerTimeout, IdleTimeout: keepAlive, MaxHeaderBytes: maxHeaderBytes,
 		// Handlers of large bodies move their deadlines on as bytes flow.
 		ReadTimeout: s.Config.Limits.ClientIdle,
 		ErrorLog:    stdlog.New(s.Log.With().Str(zerolog.LevelFieldName, zerolog.LevelWarnValue).Logger(), "", 0),
