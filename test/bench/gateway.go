@@ -20,6 +20,8 @@ import (
 type gateway struct {
 	*server
 	metrics, dataDir string
+	// staffToken opens every version of the samples.
+	staffToken string
 }
 
 var gatewayLogged = regexp.MustCompile(`"status":(\d+),"bytes":(\d+)`)
@@ -31,7 +33,7 @@ const scope = "@bench"
 // cache is the inside of a YAML map.
 func (b *bench) startGateway(ctx context.Context, upstream, cache string) (*gateway, error) {
 	s, dir := b.newServer("us")
-	g, admin := &gateway{s, freeAddress(), filepath.Join(dir, "data")}, rand.Text()
+	g, admin := &gateway{server: s, metrics: freeAddress(), dataDir: filepath.Join(dir, "data")}, rand.Text()
 	s.logged = gatewayLogged
 	config := fmt.Appendf(nil, "{listen: %q, metrics_listen: %q, data_dir: %q, admin_token: %q, tokens: {ttl: 1h}, cache: {%s},\n"+
 		"upstream: {url: %q, username: bench, password: bench}}", s.address, g.metrics, g.dataDir, admin, cache, upstream)
@@ -55,7 +57,10 @@ func (b *bench) startGateway(ctx context.Context, upstream, cache string) (*gate
 	call(http.MethodPut, "customers/acme/entitlements", admin, `{"project_slug":"bench","package_scope":"`+scope+`","allowed_versions":["*"]}`)
 	for _, p := range b.packages {
 		call(http.MethodPut, "customers/acme/entitlements", admin, `{"package_name":"`+p.name+`","allowed_versions":["*"]}`)
+		call(http.MethodPut, "registry/policies", admin, `{"project_slug":"bench","package_name":"`+p.name+`","install_group_paths":["/protected-registry/admin"]}`)
 	}
+	call(http.MethodPost, "registry/tokens/npm", admin, `{"project_slug":"bench"}`)
+	g.staffToken = answer.Token
 	call(http.MethodPost, "customers/acme/activation-codes", admin, `{}`)
 	call(http.MethodPost, "registry/customer-activations", "", `{"device_id":"bench","activation_code":"`+answer.Code+`"}`)
 	call(http.MethodPost, "registry/customer-tokens/npm", answer.Session, `{}`)

@@ -80,13 +80,22 @@ func nginxProgram() string {
 	return cmp.Or(path, "/usr/sbin/nginx")
 }
 
-// nginxConfig gives nginx the best of its usual tuning, and an access log that is buffered as ours is.
+// tuning is the part of nginx's settings that differs between contenders.
+type tuning string
+
+const (
+	// asShipped is what Debian's own nginx.conf does.
+	asShipped tuning = "access_log log bench;"
+	// tuned is the best of the usual advice, with an access log that is buffered as ours is.
+	tuned tuning = "access_log log bench buffer=64k flush=20ms; keepalive_requests 100000000; open_file_cache max=100;"
+)
+
 const nginxConfig = `daemon off; pid nginx.pid; worker_processes auto; %[1]s
 events { worker_connections 4096; }
 http {
-  sendfile on; tcp_nopush on; keepalive_requests 100000000; open_file_cache max=100;
+  sendfile on; tcp_nopush on;
   log_format bench '$remote_addr [$time_iso8601] "$request" $request_id $request_time status=$status bytes=$body_bytes_sent';
-  access_log log bench buffer=64k flush=20ms;
+  %[5]s
   client_body_temp_path tmp; proxy_temp_path tmp; fastcgi_temp_path tmp; uwsgi_temp_path tmp; scgi_temp_path tmp;
   proxy_cache_path cache keys_zone=tarballs:1m;
   proxy_http_version 1.1; proxy_set_header Connection "";
@@ -98,7 +107,7 @@ http {
 var nginxLogged = regexp.MustCompile(`status=(\d+) bytes=(\d+)`)
 
 // startNginx serves files, or proxies to origin if that is not nil.
-func (b *bench) startNginx(name, location string, files map[string][]byte, origin *server) (*server, error) {
+func (b *bench) startNginx(name string, t tuning, location string, files map[string][]byte, origin *server) (*server, error) {
 	s, dir := b.newServer(name)
 	s.logged = nginxLogged
 	var user, upstream string
@@ -111,7 +120,7 @@ func (b *bench) startNginx(name, location string, files map[string][]byte, origi
 	if err := writeFiles(filepath.Join(dir, "www"), files); err != nil {
 		return nil, err
 	}
-	config := map[string][]byte{"nginx.conf": fmt.Appendf(nil, nginxConfig, user, upstream, s.address, location)}
+	config := map[string][]byte{"nginx.conf": fmt.Appendf(nil, nginxConfig, user, upstream, s.address, location, t)}
 	return s, b.launch(s, dir, config, nginxProgram(), "-p", dir, "-c", "nginx.conf", "-e", "stderr")
 }
 
@@ -121,7 +130,7 @@ func (b *bench) startOrigin() (*server, error) {
 	for _, p := range b.packages {
 		files[p.name+".json"], files[p.tarballPath()] = p.packument, p.tarball
 	}
-	return b.startNginx("origin", "access_log off; default_type application/octet-stream; try_files $uri.json $uri =404;", files, nil)
+	return b.startNginx("origin", tuned, "access_log off; default_type application/octet-stream; try_files $uri.json $uri =404;", files, nil)
 }
 
 const verdaccioConfig = `
@@ -169,6 +178,6 @@ func (b *bench) describe() error {
 	fmt.Printf("%s, nginx %s, Verdaccio %s on Node.js %s, wrk %s\n", info.GoVersion, versionOf(nginxProgram()),
 		inFile(`"version": "(.*)"`, "test/clients/node_modules/verdaccio/package.json"), versionOf("node"), versionOf("wrk"))
 	fmt.Printf("rounds: %d of %d s, interleaved; wrk: -t%d -c%d (Verdaccio: -c%d)\n", b.rounds, b.seconds, b.threads, b.connections, verdaccioConnections)
-	fmt.Println("Every contender logs each request to a file; nginx's log is buffered as ours is. Only we check a token.")
+	fmt.Println("Every contender logs each request to a file. nginx is sent our token too, and ignores it.")
 	return nil
 }

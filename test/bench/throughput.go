@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/dustin/go-humanize"
@@ -18,6 +19,12 @@ type rival struct {
 // Rivals with a log that can be checked must answer with exactly want.
 func (b *bench) race(ctx context.Context, label, path string, want []byte, us *gateway, rivals ...rival) error {
 	all := append([]rival{{server: us.server}}, rivals...)
+	for _, r := range rivals {
+		// nginx gets the very same request, and ignores the token. Verdaccio would spend time on it.
+		if r.logged != nil {
+			r.token = us.token
+		}
+	}
 	sizes, rates := make([]int, len(all)), make([][]float64, len(all))
 	for i, s := range all {
 		for range 3 { // fills the caches
@@ -53,7 +60,8 @@ func (b *bench) race(ctx context.Context, label, path string, want []byte, us *g
 	return nil
 }
 
-// warmPackument gives the rivals the document that our customer gets, so that all serve the same versions.
+// warmPackument measures each sample as a customer sees it, and then the last
+// one whole, as staff do: typescript is mostly prereleases, which no range opens.
 func (b *bench) warmPackument(ctx context.Context) error {
 	origin, err := b.startOrigin()
 	if err != nil {
@@ -63,29 +71,35 @@ func (b *bench) warmPackument(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	gzipped, plain := map[string][]byte{}, map[string][]byte{}
 	for _, p := range b.packages {
-		if gzipped[p.name], err = us.get(ctx, p.name); err != nil {
-			return err
-		}
-		if plain[p.name], err = inflate(gzipped[p.name]); err != nil {
+		if err := b.racePackument(ctx, "warm packument, "+p.name, p.name, us); err != nil {
 			return err
 		}
 	}
-	nginx, err := b.startNginx("nginx static", "default_type application/json; add_header Content-Encoding gzip;", gzipped, nil)
+	last := b.packages[len(b.packages)-1].name
+	us.token = us.staffToken
+	return b.racePackument(ctx, "warm packument, all of "+last, last, us)
+}
+
+// racePackument gives the rivals the document that we serve, so that all serve the same versions.
+func (b *bench) racePackument(ctx context.Context, label, name string, us *gateway) error {
+	gzipped, err := us.get(ctx, name)
 	if err != nil {
 		return err
 	}
-	verdaccio, err := b.startVerdaccio(plain)
+	plain, err := inflate(gzipped)
 	if err != nil {
 		return err
 	}
-	for _, p := range b.packages {
-		if err := b.race(ctx, "warm packument, "+p.name, p.name, gzipped[p.name], us, rival{nginx, 0.7}, rival{verdaccio, 150}); err != nil {
-			return err
-		}
+	const static = "default_type application/json; add_header Content-Encoding gzip;"
+	files := map[string][]byte{name: gzipped}
+	shipped, shippedErr := b.startNginx("nginx as shipped", asShipped, static, files, nil)
+	best, bestErr := b.startNginx("nginx tuned", tuned, static, files, nil)
+	verdaccio, err := b.startVerdaccio(map[string][]byte{name: plain})
+	if err := errors.Join(shippedErr, bestErr, err); err != nil {
+		return err
 	}
-	return nil
+	return b.race(ctx, label, name, gzipped, us, rival{shipped, 0.7}, rival{best, 0.7}, rival{verdaccio, 150})
 }
 
 func (b *bench) warmTarball(ctx context.Context) error {
@@ -105,7 +119,7 @@ func (b *bench) raceTarballs(ctx context.Context, label, cache, rivalName, locat
 	if err != nil {
 		return err
 	}
-	nginx, err := b.startNginx(rivalName, location, nil, origin)
+	nginx, err := b.startNginx(rivalName, tuned, location, nil, origin)
 	if err != nil {
 		return err
 	}
