@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/protected-registry/protected-registry/internal/secret"
 )
 
 func TestANewerSchemaIsRefused(t *testing.T) {
@@ -28,5 +30,27 @@ func TestANewerSchemaIsRefused(t *testing.T) {
 	}
 	if _, err := Open(t.Context(), opts); err == nil || !strings.Contains(err.Error(), "its schema is version 9999") {
 		t.Errorf("Open = %v", err)
+	}
+}
+
+// released pins each migration. Stores that have run one never run it again, so an edit would never reach them.
+var released = map[string]string{
+	"0001_core.sql":      "9ef3c9ee1e709f8b",
+	"0002_customers.sql": "67e9981b582c85bb",
+	"0003_staff.sql":     "2fdabb4fbeecae73",
+	"0004_console.sql":   "0715306ad5e34ffc",
+	"0005_plans.sql":     "526a572ea18ca278",
+}
+
+func TestNoMigrationIsEdited(t *testing.T) {
+	entries, err := migrations.ReadDir("migrations")
+	if err != nil || len(entries) != len(released) {
+		t.Fatalf("%d migrations, of which %d are pinned (%v)", len(entries), len(released), err)
+	}
+	for _, entry := range entries {
+		text, _ := migrations.ReadFile("migrations/" + entry.Name())
+		if got := secret.Hash(strings.ReplaceAll(string(text), "\r\n", "\n"))[:16]; got != released[entry.Name()] {
+			t.Errorf("%s has the digest %s; undo the edit and add a new migration, or pin this one if it is new", entry.Name(), got)
+		}
 	}
 }
