@@ -33,8 +33,13 @@ func (r *recorder) Write(p []byte) (int, error) {
 	return n, err
 }
 
-// ReadFrom keeps the path to sendfile open.
+// ReadFrom keeps the path to sendfile open. net/http sends the headers before it
+// calls sendfile; the cork lets them share a packet with the file, which saves the client a wake-up.
 func (r *recorder) ReadFrom(src io.Reader) (int64, error) {
+	if r.conn != nil && r.bytes == 0 {
+		r.conn.cork(true)
+		defer r.conn.cork(false)
+	}
 	n, err := io.Copy(r.ResponseWriter, src)
 	r.status, r.bytes = cmp.Or(r.status, http.StatusOK), r.bytes+n
 	return n, err
