@@ -191,7 +191,7 @@ func (d *download) sendFile(file *os.File, start, length int64) error {
 }
 
 const (
-	bufferSize = 128 << 10
+	bufferSize = 256 << 10
 	// A tarball shorter than this is verified before the status is sent.
 	firstPiece = 32 << 10
 )

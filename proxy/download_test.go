@@ -53,7 +53,7 @@ func TestWhatCountsAsADownload(t *testing.T) {
 }
 
 func TestWrongBytesNeverLookWhole(t *testing.T) {
-	for _, size := range []int{100, 400_000} {
+	for _, size := range []int{100, 1_200_000} { // half of the large one outlasts the first read
 		for name, fault := range map[string]func([]byte) http.HandlerFunc{
 			"killed":  func(data []byte) http.HandlerFunc { return partly(data[:size/2], die) },
 			"cut":     func(data []byte) http.HandlerFunc { return sized(data[:size/2]) },
