@@ -99,7 +99,6 @@ http {
   client_body_temp_path tmp; proxy_temp_path tmp; fastcgi_temp_path tmp; uwsgi_temp_path tmp; scgi_temp_path tmp;
   proxy_cache_path cache keys_zone=tarballs:1m;
   proxy_http_version 1.1; proxy_set_header Connection "";
-  proxy_buffer_size 128k; proxy_buffers 4 128k;
   %[2]s
   server { listen %[3]s; root www; location / { %[4]s } }
 }`

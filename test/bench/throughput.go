@@ -106,8 +106,11 @@ func (b *bench) warmTarball(ctx context.Context) error {
 	return b.raceTarballs(ctx, "warm tarball", "", "nginx proxy_cache", "proxy_cache tarballs; proxy_cache_valid 200 1d;", 0.8)
 }
 
+// uncachedTarball lets nginx stream as we do. That is faster than its default, and than larger
+// buffers, which it allocates anew for each request.
 func (b *bench) uncachedTarball(ctx context.Context) error {
-	return b.raceTarballs(ctx, "uncached tarball", `tarball_size: "0"`, "nginx proxy_pass", "proxy_max_temp_file_size 0;", 0.7)
+	const stream = "proxy_buffering off; proxy_buffer_size 64k; proxy_buffers 4 64k;"
+	return b.raceTarballs(ctx, "uncached tarball", `tarball_size: "0"`, "nginx proxy_pass", stream, 0.7)
 }
 
 func (b *bench) raceTarballs(ctx context.Context, label, cache, rivalName, location string, target float64) error {
