@@ -6,7 +6,7 @@ import (
 	stdjson "encoding/json"
 	"errors"
 	"fmt"
-	"runtime"
+	"runtime/debug"
 	"slices"
 	"time"
 
@@ -87,12 +87,12 @@ func (b *bench) indexAndFilter(ctx context.Context) error {
 	times := make([][]float64, len(steps))
 	for round := range b.rounds + 1 {
 		for i, step := range steps {
-			runtime.GC()
+			debug.FreeOSMemory() // or only the large document would pay for touching new pages
 			start := time.Now()
 			if err := errors.Join(step(), ctx.Err()); err != nil {
 				return err
 			}
-			if round > 0 { // the first only grows the heap
+			if round > 0 { // the first only warms up
 				times[i] = append(times[i], time.Since(start).Seconds()*1000)
 			}
 		}
