@@ -129,40 +129,69 @@ func TestMistakesNameTheKeyAndTheFix(t *testing.T) {
 		minimal + "fair: {vendors: [{did: 'did:plc:v', service: 'https://s'}]}": "fair.vendors[0].did_url: required",
 		minimal + "ci: {issuers: [github]}":                                     "ci.issuers[0]: expected a URL",
 		minimal + "fair: {proof_ttl: }\ndocker:\nplans:":                        "",
-		legacy:                                               "line 2 is neither UTF-8 nor UTF-16",
-		minimal + minimal:                                    "already defined",
-		minimal + "---\nlisten: 'a:1'":                       "a second YAML document",
-		minimal + "Listen: 'a:1'":                            "Listen: unknown key",
-		minimal + "lisen:":                                   "lisen: unknown key",
-		minimal + "listen: 8080":                             "listen: expected host:port",
-		minimal + "listen: [a]":                              "listen: expected a single value, not a list",
-		minimal + "listen: ':8080'":                          "public_url: required",
-		minimal + "listen: '[::]:8080'":                      "public_url: required",
-		minimal + "tokens: {ttl: 900}":                       `tokens.ttl: expected a duration with its unit, such as 30s, 15m, 12h or 90d, not "900"`,
-		minimal + "tokens: {ttl: 2h}":                        "tokens.ttl: expected 1s to 1h",
-		minimal + "tokens: {ttl: -1s}":                       "tokens.ttl: expected a duration",
-		minimal + "cache: {memory_size: lots}":               "cache.memory_size: expected a size",
-		minimal + "install_keys: {enabled: nah}":             "install_keys.enabled: expected true or false",
-		minimal + "trusted_proxies: 10.0.0.1":                "trusted_proxies: expected a list",
-		minimal + "trusted_proxies: [proxy]":                 "trusted_proxies[0]: expected an address",
-		minimal + "tls: {cert_file: c}":                      "tls: expected both",
-		minimal + "admin_token: hunter2":                     "admin_token: expected at least 20",
-		minimal + "database_url: 'mysql://u:hunter2@h'":      "database_url: expected a URL that starts with postgres://",
-		minimal + "admin_token: a\nadmin_token_file: b":      "admin_token and admin_token_file are both set",
-		minimal + "admin_token_file: " + file(t, "\n"):       "admin_token_file: expected",
-		minimal + "admin_token_file: /no/such/file":          "admin_token_file: open",
-		minimal + "oidc: {issuer: 'https://i'}":              "oidc.audience: required",
-		minimal + "public_upstream: {url: 'https://public'}": "public_upstream.protected: required",
-		minimal + "trusted_issuers: [{issuer: i}]":           "trusted_issuers[0].packages: required",
-		minimal + issuer + ", actions: [deliver]}]":          "trusted_issuers[0].actions: expected install or publish",
-		minimal + issuer + ", actions: }]":                   "",
-		minimal + issuer + ", ttl: 1h}]":                     "trusted_issuers[0].ttl: unknown key; expected one of actions,",
-		minimal + issuer + "}]\ntokens: {issuer: i}":         "trusted_issuers[0].issuer: expected the iss claim",
+		legacy:                                                                   "line 2 is neither UTF-8 nor UTF-16",
+		minimal + minimal:                                                        "already defined",
+		minimal + "---\nlisten: 'a:1'":                                           "a second YAML document",
+		minimal + "Listen: 'a:1'":                                                "Listen: unknown key",
+		minimal + "lisen:":                                                       "lisen: unknown key",
+		minimal + "listen: 8080":                                                 "listen: expected host:port",
+		minimal + "listen: [a]":                                                  "listen: expected a single value, not a list",
+		minimal + "listen: ':8080'":                                              "public_url: required",
+		minimal + "listen: '[::]:8080'":                                          "public_url: required",
+		minimal + "tokens: {ttl: 900}":                                           `tokens.ttl: expected a duration with its unit, such as 30s, 15m, 12h or 90d, not "900"`,
+		minimal + "tokens: {ttl: 2h}":                                            "tokens.ttl: expected 1s to 1h",
+		minimal + "tokens: {ttl: -1s}":                                           "tokens.ttl: expected a duration",
+		minimal + "cache: {memory_size: lots}":                                   "cache.memory_size: expected a size",
+		minimal + "install_keys: {enabled: nah}":                                 "install_keys.enabled: expected true or false",
+		minimal + "trusted_proxies: 10.0.0.1":                                    "trusted_proxies: expected a list",
+		minimal + "trusted_proxies: [proxy]":                                     "trusted_proxies[0]: expected an address",
+		minimal + "tls: {cert_file: c}":                                          "tls: expected both",
+		minimal + "admin_token: ${PROTECTED_REGISTRY_ADMIN_TOKEN}":               "admin_token: expected the value itself",
+		minimal + "admin_token: ${ADMIN_TOKEN:-hunter2hunter2}":                  "admin_token: expected the value itself",
+		minimal + "admin_token: $(REGISTRY_ADMIN_TOKEN)":                         "admin_token: expected the value itself",
+		minimal + "admin_token: $REGISTRY_ADMIN_TOKEN":                           "admin_token: expected the value itself",
+		minimal + "admin_token: '%REGISTRY_ADMIN_TOKEN%'":                        "admin_token: expected the value itself",
+		minimal + "admin_token: '{{.Values.adminToken}}'":                        "admin_token: expected the value itself",
+		minimal + "data_dir: ${STATE_DIRECTORY}":                                 "data_dir: expected the value itself",
+		minimal + "admin_token: $ECRET-with-${odd}-marks":                        "",
+		minimal + "upstream.timeout: 3s":                                         `upstream.timeout: in YAML, write timeout on a line of its own, indented under "upstream:"`,
+		minimal + "packages:\n- package_name: @acme/ui":                          "line 3 has a value that starts with @",
+		minimal + "tls: {cert_file: c, key_file: k}\npublic_url: http://a:8080/": "public_url: expected https://",
+		minimal + "tls: {cert_file: c, key_file: k}\npublic_url: http://proxy/":  "",
+		minimal + "admin_token: hunter2":                                         "admin_token: expected at least 20",
+		minimal + "database_url: 'mysql://u:hunter2@h'":                          "database_url: expected a URL that starts with postgres://",
+		minimal + "admin_token: a\nadmin_token_file: b":                          "admin_token and admin_token_file are both set",
+		minimal + "admin_token_file: " + file(t, "\n"):                           "admin_token_file: expected",
+		minimal + "admin_token_file: /no/such/file":                              "admin_token_file: open",
+		minimal + "oidc: {issuer: 'https://i'}":                                  "oidc.audience: required",
+		minimal + "public_upstream: {url: 'https://public'}":                     "public_upstream.protected: required",
+		minimal + "trusted_issuers: [{issuer: i}]":                               "trusted_issuers[0].packages: required",
+		minimal + issuer + ", actions: [deliver]}]":                              "trusted_issuers[0].actions: expected install or publish",
+		minimal + issuer + ", actions: }]":                                       "",
+		minimal + issuer + ", ttl: 1h}]":                                         "trusted_issuers[0].ttl: unknown key; expected one of actions,",
+		minimal + issuer + "}]\ntokens: {issuer: i}":                             "trusted_issuers[0].issuer: expected the iss claim",
 		minimal + "trusted_issuers: [{issuer: 'https://i', jwks_url: 'https://i', packages: ['*']}]\noidc: {issuer: 'https://i', audience: nexus}": "cannot be told apart",
 	} {
 		_, _, err := config.Load(config.Sources{File: file(t, text)})
 		if got := fmt.Sprint(err); (err == nil) != (want == "") || !strings.Contains(got, want) || strings.Contains(got, "hunter2") {
 			t.Errorf("%q: %v, want %q and no secret", text, err, want)
 		}
+	}
+}
+
+func TestAMistakeInAVariableNamesIt(t *testing.T) {
+	for variable, want := range map[string]string{
+		"PROTECTED_REGISTRY_UPSTREAM_TIMEOUT=5":        `not "5" (from PROTECTED_REGISTRY_UPSTREAM_TIMEOUT)`,
+		`PROTECTED_REGISTRY_TRUSTED_PROXIES=["proxy"]`: `not "proxy" (from PROTECTED_REGISTRY_TRUSTED_PROXIES)`,
+		"PROTECTED_REGISTRY_TOKENS_TTL=2h":             "not 2h0m0s (from PROTECTED_REGISTRY_TOKENS_TTL)",
+	} {
+		_, _, err := config.Load(config.Sources{File: file(t, minimal), Environ: []string{variable}})
+		if !strings.HasSuffix(fmt.Sprint(err), want) {
+			t.Errorf("%s: %v, want %q", variable, err, want)
+		}
+	}
+	_, _, err := config.Load(config.Sources{File: file(t, minimal), Environ: []string{"PROTECTED_REGISTRY_LISTEN=a:1"}, Flags: map[string]string{"listen": "bad"}})
+	if !strings.HasSuffix(fmt.Sprint(err), `not "bad"`) {
+		t.Errorf("a flag's mistake: %v", err)
 	}
 }

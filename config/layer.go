@@ -7,6 +7,7 @@ import (
 	"io"
 	"maps"
 	"reflect"
+	"regexp"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
@@ -45,6 +46,11 @@ func (l layer) set(key string, value any) {
 	section[word] = value
 }
 
+func (l layer) has(key string) bool {
+	section, word := l.section(key, false)
+	return section[word] != nil
+}
+
 // keyTypes lists the dotted key and the type of every setting under t.
 func keyTypes(t reflect.Type, prefix string) map[string]reflect.Type {
 	keys := map[string]reflect.Type{}
@@ -80,8 +86,10 @@ func fileLayer(path string) (layer, error) {
 	return sections, nil
 }
 
-// pastingAdvice names what an editor or a web page may have put in a file that
-// is not YAML. These are hard to see, and the parser's message does not name them.
+var bareScope = regexp.MustCompile(`^[^#]*(: +|- +|[\[,] *)@`)
+
+// pastingAdvice names the likely reason why a file is not YAML.
+// These are hard to see, and the parser's message does not name them.
 func pastingAdvice(text string) string {
 	for i, line := range strings.Split(text, "\n") {
 		switch {
@@ -91,6 +99,8 @@ func pastingAdvice(text string) string {
 			return fmt.Sprintf("; line %d has a no-break space, so type a plain one", i+1)
 		case strings.HasPrefix(line, "```"):
 			return fmt.Sprintf("; line %d is a Markdown fence, so remove it", i+1)
+		case bareScope.MatchString(line):
+			return fmt.Sprintf("; line %d has a value that starts with @, so put it in quotes", i+1)
 		}
 	}
 	return ""
@@ -158,11 +168,15 @@ func untyped(n *yaml.Node, depth int) (any, error) {
 	}
 }
 
+func variableOf(key string) string {
+	return envPrefix + strings.ToUpper(strings.ReplaceAll(key, ".", "_"))
+}
+
 // envLayer also returns the names of the variables that have our prefix and are no setting.
 func envLayer(environ []string, types map[string]reflect.Type) (l layer, unknown []string, err error) {
 	keys := map[string]string{}
 	for key := range types {
-		keys[envPrefix+strings.ToUpper(strings.ReplaceAll(key, ".", "_"))] = key
+		keys[variableOf(key)] = key
 	}
 	l = layer{}
 	for _, entry := range environ {

@@ -2,7 +2,6 @@ package config
 
 import (
 	"errors"
-	"fmt"
 	"reflect"
 	"slices"
 	"strings"
@@ -19,6 +18,8 @@ type Sources struct {
 	Environ []string
 	// Flags maps dotted keys, such as "upstream.url", to their values.
 	Flags map[string]string
+	// UpstreamOptional is for a caller that never contacts Nexus, and so can do without upstream.url.
+	UpstreamOptional bool
 }
 
 // Load reads and validates the settings. Its error names each key at fault.
@@ -42,20 +43,30 @@ func Load(src Sources) (cfg Config, unknownVariables []string, err error) {
 			flags.set(key, value)
 		}
 	}
+	variables := map[string]string{}
+	for key := range types {
+		if env.has(key) && !flags.has(key) {
+			variables[key] = variableOf(key)
+		}
+	}
 	merged := koanf.New(".")
 	for _, l := range []layer{file, env, flags} {
 		if err := errors.Join(l.readSecretFiles(types), merged.Load(l, nil)); err != nil {
 			return Config{}, nil, err
 		}
 	}
-	if cfg, err = decode(merged.Raw(), types); err != nil {
-		return Config{}, nil, err
+	cfg, p := decode(merged.Raw(), types)
+	if len(p) > 0 {
+		return Config{}, nil, p.err(variables)
 	}
 	cfg.fillDefaults()
-	return cfg, unknownVariables, cfg.validate()
+	p.check(cfg.Upstream.URL != nil || src.UpstreamOptional, "upstream.url",
+		"required; give the npm repository's URL, such as http://nexus:8081/repository/npm-hosted/")
+	cfg.validate(&p)
+	return cfg, unknownVariables, p.err(variables)
 }
 
-func decode(settings layer, types map[string]reflect.Type) (Config, error) {
+func decode(settings layer, types map[string]reflect.Type) (Config, problems) {
 	cfg := Default()
 	var meta mapstructure.Metadata
 	dec, err := mapstructure.NewDecoder(&mapstructure.DecoderConfig{
@@ -63,22 +74,26 @@ func decode(settings layer, types map[string]reflect.Type) (Config, error) {
 		MatchName: func(key, field string) bool { return key == field },
 	})
 	if err != nil {
-		return Config{}, fmt.Errorf("config decoder: %w", err)
+		return Config{}, problems{{"config decoder", err}}
 	}
-	problems := keyErrors(dec.Decode(map[string]any(settings)))
+	p := keyErrors(dec.Decode(map[string]any(settings)))
 	slices.Sort(meta.Unused)
 	for _, key := range meta.Unused {
-		problems = append(problems, fmt.Errorf("%s: unknown key%s", key, siblings(key, types)))
+		if dot := strings.LastIndex(key, "."); dot >= 0 && types[key] != nil {
+			p.check(false, key, "in YAML, write %s on a line of its own, indented under %q", key[dot+1:], key[:dot]+":")
+		} else {
+			p.check(false, key, "unknown key%s", siblings(key, types))
+		}
 	}
-	return cfg, errors.Join(problems...)
+	return cfg, p
 }
 
-// keyErrors flattens the decoder's tree of errors into one "key: problem" each.
-func keyErrors(err error) (flat []error) {
+// keyErrors flattens the decoder's tree of errors into one for each key.
+func keyErrors(err error) (flat problems) {
 	switch e := err.(type) { //nolint:errorlint // it walks the tree itself
 	case nil:
 	case *mapstructure.DecodeError:
-		flat = append(flat, fmt.Errorf("%s: %w", e.Name(), e.Unwrap()))
+		flat = append(flat, problem{e.Name(), e.Unwrap()})
 	case interface{ Unwrap() []error }:
 		for _, inner := range e.Unwrap() {
 			flat = append(flat, keyErrors(inner)...)
@@ -86,7 +101,7 @@ func keyErrors(err error) (flat []error) {
 	case interface{ Unwrap() error }:
 		return keyErrors(e.Unwrap())
 	default:
-		flat = append(flat, err)
+		flat = append(flat, problem{"settings", err})
 	}
 	return flat
 }

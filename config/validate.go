@@ -35,12 +35,30 @@ func (c *Config) fillDefaults() {
 	}
 }
 
-// problems collects one error for each key at fault.
-type problems []error
+type problem struct {
+	key string
+	err error
+}
+
+// problems collects one for each key at fault.
+type problems []problem
+
+// err is nil if there are none. variables names the variable that gave each key, where one did.
+func (p *problems) err(variables map[string]string) error {
+	var all []error
+	for _, one := range *p {
+		err := fmt.Errorf("%s: %w", one.key, one.err)
+		if key, _, _ := strings.Cut(one.key, "["); variables[key] != "" {
+			err = fmt.Errorf("%w (from %s)", err, variables[key])
+		}
+		all = append(all, err)
+	}
+	return errors.Join(all...)
+}
 
 func (p *problems) check(ok bool, key, format string, args ...any) {
 	if !ok {
-		*p = append(*p, fmt.Errorf("%s: %s", key, fmt.Sprintf(format, args...)))
+		*p = append(*p, problem{key, fmt.Errorf(format, args...)})
 	}
 }
 
@@ -63,14 +81,12 @@ func (p *problems) checkAtLeast(key string, d, least time.Duration) {
 	p.check(d >= least, key, "expected at least %s, not %s", least, d)
 }
 
-func (c *Config) validate() error {
-	var p problems
-	c.validateServer(&p)
-	c.validateUpstreams(&p)
-	c.validateCredentials(&p)
-	c.validateIssuers(&p)
-	c.validateProtocols(&p)
-	return errors.Join(p...)
+func (c *Config) validate(p *problems) {
+	c.validateServer(p)
+	c.validateUpstreams(p)
+	c.validateCredentials(p)
+	c.validateIssuers(p)
+	c.validateProtocols(p)
 }
 
 func (c *Config) validateServer(p *problems) {
@@ -84,6 +100,10 @@ func (c *Config) validateServer(p *problems) {
 	_, ok = listenHost(c.MetricsListen)
 	p.check(ok || c.MetricsListen == Off, "metrics_listen", "expected host:port or %s, not %q", Off, c.MetricsListen)
 	p.check((c.TLS.CertFile == "") == (c.TLS.KeyFile == ""), "tls", "expected both cert_file and key_file, or neither")
+	if u := c.PublicURL; u != nil && u.Scheme == "http" && c.TLS.CertFile != "" {
+		// On another port, it may be a front proxy's.
+		p.check(!strings.HasSuffix(c.Listen, ":"+cmp.Or(u.Port(), "80")), "public_url", "expected https://, since its port serves TLS")
+	}
 	levels := []string{"debug", "info", "warn", "error"}
 	p.check(slices.Contains(levels, c.LogLevel), "log_level", "expected one of %s, not %q", strings.Join(levels, ", "), c.LogLevel)
 	scheme, _, _ := strings.Cut(string(c.DatabaseURL), "://")
@@ -104,7 +124,6 @@ func listenHost(address string) (string, bool) {
 }
 
 func (c *Config) validateUpstreams(p *problems) {
-	p.check(c.Upstream.URL != nil, "upstream.url", "required; give the npm repository's URL, such as http://nexus:8081/repository/npm-hosted/")
 	c.Upstream.validate(p, "upstream")
 	public := c.PublicUpstream
 	public.validate(p, "public_upstream")

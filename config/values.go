@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"net/url"
 	"reflect"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -24,6 +25,10 @@ func (s Secret) String() string { return "***" }
 // Size is a number of bytes.
 type Size int64
 
+// placeholder is what a shell, Compose, Kubernetes or a template leaves when it
+// expands nothing. As an admin token, anyone could guess it.
+var placeholder = regexp.MustCompile(`^(\$\{.*\}|\$?\{\{.*\}\}|\$\(\w+\)|\$[A-Z]+_[A-Z0-9_]+|%[A-Z]+_[A-Z0-9_]+%)$`)
+
 // parseValue is the decoder's hook: it turns the text of a setting into its
 // type, or says what was expected. Every source yields text, so that a
 // password such as 0123 or 1e3 is never read as a number.
@@ -31,6 +36,9 @@ func parseValue(from, to reflect.Value) (any, error) {
 	text, isText := reflect.TypeAssert[string](from)
 	if !isText {
 		return from.Interface(), checkShape(from, to.Type())
+	}
+	if placeholder.MatchString(text) {
+		return nil, errors.New("expected the value itself, not a placeholder; settings are not expanded, so use the key's own variable or fill it in")
 	}
 	switch to.Interface().(type) {
 	case time.Duration:
