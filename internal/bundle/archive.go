@@ -58,6 +58,7 @@ func WriteArchive(w io.Writer, m *Manifest, signed string, open func(Package) (i
 }
 
 // readme names the highest version of each package, since a project holds one.
+// It is verified by being made again from the manifest, so its words are part of the format.
 func (m *Manifest) readme() string {
 	highest := map[npm.Name]Package{}
 	for _, p := range m.Packages {
@@ -73,11 +74,12 @@ func (m *Manifest) readme() string {
 	return "Unpack this archive in your project's directory, and run there:\n\n" +
 		"  npm install " + strings.Join(paths, " ") + "\n\n" +
 		"Dependencies that are not in this archive must come from your own registry or cache.\n" +
-		"manifest.jws is the vendor's signed list of the tarballs and their digests.\n"
+		"manifest.jws is the vendor's signed list of the tarballs and their digests.\n" +
+		"To check the archive as it was delivered, run: protected-registry delivery verify ARCHIVE --jwks VENDOR_KEYS\n"
 }
 
 // VerifyArchive checks that an archive holds a manifest signed by one of keys,
-// every tarball that it pins, and nothing else but the instructions.
+// every tarball that it pins, and nothing else but its unaltered instructions.
 func VerifyArchive(ctx context.Context, r io.Reader, keys claims.KeySource) (*Manifest, error) {
 	unzipped, err := gzip.NewReader(r)
 	if err != nil {
@@ -85,7 +87,7 @@ func VerifyArchive(ctx context.Context, r io.Reader, keys claims.KeySource) (*Ma
 	}
 	archive := tar.NewReader(unzipped)
 	if h, err := archive.Next(); err != nil || !strings.HasSuffix(h.Name, "/"+manifestFile) {
-		return nil, errors.New("not a bundle archive: it does not start with a manifest")
+		return nil, errors.New("not a bundle archive: it does not start with a manifest; give the file as it was delivered, not a repacked one")
 	}
 	signed, err := io.ReadAll(io.LimitReader(archive, maxManifestBytes))
 	if err != nil {
@@ -113,6 +115,10 @@ func (m *Manifest) checkFiles(archive *tar.Reader) error {
 		p, pinned := missing[h.Name]
 		switch {
 		case h.Typeflag == tar.TypeReg && h.Name == m.ID+"/"+readmeFile:
+			want := m.readme()
+			if got, err := io.ReadAll(io.LimitReader(archive, int64(len(want))+1)); err != nil || string(got) != want {
+				return fmt.Errorf("%s has been altered", h.Name)
+			}
 		case h.Typeflag == tar.TypeReg && pinned:
 			if err := p.check(archive); err != nil {
 				return err

@@ -67,6 +67,7 @@ func TestVerifyArchive(t *testing.T) {
 	for want, data := range map[string][]byte{
 		"<nil>":                              archive,
 		"is not the one that the manifest":   replace(2, "CONTENT"),
+		"b/README.txt has been altered":      replace(1, "npm install other"),
 		"signature does not match":           replace(0, must(key(2).Sign(bundle.Type, manifest))),
 		"not a signed bundle manifest":       replace(0, must(key(1).Sign(claims.TypeNPM, manifest))),
 		"lacks b/packages/@acme/ui/ui-1.0.0": repack(archive, func(f []file) []file { return f[:2] }),
@@ -86,6 +87,24 @@ func TestAChangedTarballIsNeverArchived(t *testing.T) {
 	for _, tarball := range []string{"CONTENT", "con", "content and more"} {
 		if _, err := write(tarball); !errors.Is(err, bundle.ErrChanged) {
 			t.Errorf("%q: %v", tarball, err)
+		}
+	}
+}
+
+// Archives that are already at offline sites hold these words, and must go on verifying.
+func TestTheInstructionsKeepTheirWords(t *testing.T) {
+	const words = `Unpack this archive in your project's directory, and run there:
+
+  npm install "./b/packages/@acme/ui/ui-1.0.0.tgz"
+
+Dependencies that are not in this archive must come from your own registry or cache.
+manifest.jws is the vendor's signed list of the tarballs and their digests.
+To check the archive as it was delivered, run: protected-registry delivery verify ARCHIVE --jwks VENDOR_KEYS
+`
+	for content, verifies := range map[string]bool{words: true, words + "npm install other": false} {
+		archive := repack(must(write("content")), func(f []file) []file { f[1].content = content; return f })
+		if _, err := bundle.VerifyArchive(t.Context(), bytes.NewReader(archive), claims.NewKeySet(key(1).Public())); (err == nil) != verifies {
+			t.Errorf("%q: %v", content, err)
 		}
 	}
 }

@@ -149,6 +149,9 @@ func verifyFile(v *invocation, path string, keys *claims.KeySet) (m *bundle.Mani
 	if err != nil {
 		return nil, false, err
 	}
+	if info.IsDir() {
+		return nil, false, errors.New("it is a directory; give the archive as it was delivered")
+	}
 	progress := v.Progress("Verifying", info.Size())
 	defer progress.Clear()
 	content := bufio.NewReader(io.TeeReader(file, progress))
