@@ -42,7 +42,7 @@ func parseValue(from, to reflect.Value) (any, error) {
 	}
 	switch to.Interface().(type) {
 	case time.Duration:
-		return parseDuration(text)
+		return ParseDuration(text)
 	case Size:
 		n, err := humanize.ParseBytes(text)
 		if err != nil || n > math.MaxInt64 {
@@ -100,7 +100,8 @@ func isSection(t reflect.Type) bool {
 
 func expected(what, got string) error { return fmt.Errorf("expected %s, not %q", what, got) }
 
-func parseDuration(text string) (time.Duration, error) {
+// ParseDuration reads a duration as the settings have it: in Go's form or in whole days, and not negative.
+func ParseDuration(text string) (time.Duration, error) {
 	d, err := time.ParseDuration(text)
 	if days, ok := strings.CutSuffix(text, "d"); ok {
 		var n uint64

@@ -40,7 +40,7 @@ func serverRoutes(a *app.App) []Route {
 		jwksRoute(a, ""),
 		forCaller("GET /.well-known/bundle-jwks.json", Anyone,
 			func(ctx context.Context, _ none) (*claims.KeySet, error) { return a.Keys.BundleKeys(ctx) },
-			"The public keys that verify bundle manifests, retired ones included"),
+			"The public keys that verify bundle manifests, retired ones included and leaked ones not"),
 		forCaller("GET /v1/openapi.json", Anyone,
 			func(context.Context, none) (*Document, error) { return document(), nil },
 			"This document"),

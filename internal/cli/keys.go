@@ -36,23 +36,18 @@ func newKeysRotateCommand() *cobra.Command {
 		Example: "  protected-registry keys rotate --config registry.yaml\n  protected-registry keys rotate --config registry.yaml --leaked",
 	}
 	load, asJSON := addSettings(cmd), cmd.Flags().Bool("json", false, "print JSON")
-	var rotation signing.Rotation
-	cmd.Flags().DurationVar(&rotation.Notice, "notice", defaultNotice, "how long the new key is published before it signs")
-	cmd.Flags().DurationVar(&rotation.Overlap, "overlap", 0, "how long after that the older keys still verify tokens (default: a minute more than any lives)")
-	leaked := cmd.Flags().Bool("leaked", false, "retire the older keys now, which ends every token they signed")
+	rotation := signing.Rotation{Notice: defaultNotice}
+	durationFlag(cmd, &rotation.Notice, "notice", "`duration` for which the new key is published before it signs (default "+defaultNotice.String()+")")
+	durationFlag(cmd, &rotation.Overlap, "overlap", "`duration` after that for which the older keys verify tokens (default: a minute more than any lives)")
+	cmd.Flags().BoolVar(&rotation.Leaked, "leaked", false, "withdraw the older keys now, which ends every token and bundle they signed")
 	cmd.MarkFlagsMutuallyExclusive("leaked", "notice")
 	cmd.MarkFlagsMutuallyExclusive("leaked", "overlap")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		if rotation.Notice < 0 || rotation.Overlap < 0 {
-			return usagef("--notice and --overlap cannot be negative")
-		}
 		cfg, _, err := load()
 		if err != nil {
 			return err
 		}
-		if *leaked {
-			rotation = signing.Rotation{}
-		} else if !cmd.Flags().Changed("overlap") {
+		if !cmd.Flags().Changed("overlap") {
 			rotation.Overlap = cfg.LongestTokenTTL() + clockSlack
 		}
 		s, err := openKeyStore(cmd.Context(), cfg)
@@ -67,22 +62,31 @@ func newKeysRotateCommand() *cobra.Command {
 		if *asJSON {
 			return streamsOf(cmd).JSON(done)
 		}
-		text := fmt.Sprintf("Key %s signs from %s.\nOlder keys verify tokens until %s, and bundles for ever.\n",
-			done.KeyID, done.SignsFrom.Format(time.RFC3339), done.OldKeysRetireAt.Format(time.RFC3339))
-		if rotation.Overlap < cfg.LongestTokenTTL() {
-			text += "Their tokens are refused from then on, expired or not. Sessions and install keys are not affected.\n"
-		}
-		_, err = io.WriteString(cmd.OutOrStdout(), text)
+		_, err = io.WriteString(cmd.OutOrStdout(), describeRotation(done, rotation.Overlap < cfg.LongestTokenTTL()))
 		return err
 	}
 	return cmd
+}
+
+func describeRotation(done signing.Rotated, cutsTokens bool) string {
+	const spared = " Sessions and install keys are not affected.\n"
+	text := fmt.Sprintf("Key %s signs from %s.\n", done.KeyID, done.SignsFrom.Format(time.RFC3339))
+	if done.Leaked {
+		return text + "Older keys verify no token and no bundle any more." + spared +
+			"Make the bundles anew, and have offline sites replace their keys with the output of \"delivery keys\".\n"
+	}
+	text += fmt.Sprintf("Older keys verify tokens until %s, and bundles for ever.\n", done.OldKeysRetireAt.Format(time.RFC3339))
+	if cutsTokens {
+		text += "Their tokens are refused from then on, expired or not." + spared
+	}
+	return text
 }
 
 func newKeysListCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "list", Short: "Show every signing key and its state", Args: cobra.NoArgs,
 		Long: "Show every signing key, oldest first. A key is pending, then signing, then verifying (its tokens still pass),\n" +
-			"then retired (it verifies bundles only). It takes the same settings as serve.",
+			"then retired (it verifies bundles only). A leaked one verifies nothing. It takes the same settings as serve.",
 	}
 	load, asJSON := addSettings(cmd), cmd.Flags().Bool("json", false, "print JSON")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {

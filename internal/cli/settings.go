@@ -5,6 +5,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -43,4 +44,12 @@ func addSettings(cmd *cobra.Command) func() (cfg config.Config, unknownVariables
 		cfg, unknown, err := config.Load(src)
 		return cfg, slices.DeleteFunc(unknown, func(name string) bool { return name == configVariable }), err
 	}
+}
+
+// durationFlag takes what a setting would.
+func durationFlag(cmd *cobra.Command, field *time.Duration, name, usage string) {
+	cmd.Flags().Func(name, usage, func(text string) (err error) {
+		*field, err = config.ParseDuration(text)
+		return err
+	})
 }

@@ -135,6 +135,13 @@ func (s *Service) Archive(ctx context.Context, p *access.Principal, r Ref) (*Arc
 	if err != nil {
 		return nil, err
 	}
+	keys, err := s.Keys.BundleKeys(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := bundle.VerifyManifest(ctx, b.Manifest, keys); err != nil {
+		return nil, npm.Errorf(npm.Conflict, "This bundle was signed with a key that has been withdrawn; make a new bundle.").Because(err)
+	}
 	file, err := os.CreateTemp(s.SpoolDir, "bundle-*")
 	if err != nil {
 		return nil, err

@@ -16,6 +16,7 @@ const (
 	Signing   State = "signing"   // signs all that is new
 	Verifying State = "verifying" // replaced, and its tokens still pass
 	Retired   State = "retired"   // verifies bundles only
+	Leaked    State = "leaked"    // verifies nothing
 )
 
 // Info describes a key, and holds nothing secret.
@@ -43,6 +44,8 @@ func List(ctx context.Context, s *store.Store) ([]Info, error) {
 	for i, k := range stored {
 		list[i] = Info{KeyID: k.ID, State: Pending, CreatedAt: k.CreatedAt, SignsFrom: k.SignsFrom, RetiresAt: k.RetiresAt}
 		switch {
+		case k.LeakedAt != nil:
+			list[i].State = Leaked
 		case i < live:
 			list[i].State = Retired
 		case i < signer:

@@ -21,6 +21,8 @@ type Rotation struct {
 	Notice time.Duration
 	// Overlap is how long after that the older keys still verify tokens.
 	Overlap time.Duration
+	// Leaked ends the older keys at once and for bundles too. Notice and Overlap then do not apply.
+	Leaked bool
 }
 
 // Rotated reports a rotation.
@@ -28,16 +30,23 @@ type Rotated struct {
 	KeyID           string    `json:"kid"`
 	SignsFrom       time.Time `json:"signs_from"`
 	OldKeysRetireAt time.Time `json:"old_keys_retire_at"`
+	Leaked          bool      `json:"leaked"`
 }
 
 // Rotate adds a key. Running servers pick it up by themselves.
 func Rotate(ctx context.Context, s *store.Store, r Rotation) (done Rotated, err error) {
+	if done.Leaked = r.Leaked; r.Leaked {
+		r.Notice, r.Overlap = 0, 0
+	}
 	err = withKeys(ctx, s, func(ctx context.Context, tx *store.Tx, old []store.SigningKey) error {
 		done.SignsFrom = tx.Now.Add(r.Notice)
 		done.OldKeysRetireAt = done.SignsFrom.Add(r.Overlap)
 		for _, k := range old {
 			if k.RetiresAt == nil || k.RetiresAt.After(done.OldKeysRetireAt) {
 				k.RetiresAt = &done.OldKeysRetireAt
+			}
+			if r.Leaked && k.LeakedAt == nil {
+				k.LeakedAt = &tx.Now
 			}
 			// A key that is still waiting for its turn must not come after the new one.
 			if !k.SignsFrom.Before(done.SignsFrom) {

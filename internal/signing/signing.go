@@ -1,7 +1,8 @@
 // Package signing keeps our ES256 keys in the store, where every replica finds the same ones.
 //
 // A key is published from its creation, signs from a set time until a newer one
-// does, and verifies tokens until it retires. After that it verifies bundles only.
+// does, and verifies tokens until it retires. After that it verifies bundles only,
+// and once it has leaked, nothing.
 package signing
 
 import (
@@ -92,10 +93,19 @@ func parseDER(text string, parse func([]byte) (any, error)) (any, error) {
 	return parse(der)
 }
 
-// firstLive returns the index of the oldest key that has not retired.
+// firstUnleaked returns the index of the oldest key that came after every leak.
+func (r *ring) firstUnleaked() int {
+	i := len(r.keys)
+	for i > 0 && r.keys[i-1].LeakedAt == nil {
+		i--
+	}
+	return i
+}
+
+// firstLive returns the index of the oldest key that has neither retired nor leaked.
 func (r *ring) firstLive(now time.Time) int {
 	i := len(r.keys)
-	for i > 0 && (r.keys[i-1].RetiresAt == nil || now.Before(*r.keys[i-1].RetiresAt)) {
+	for i > 0 && r.keys[i-1].LeakedAt == nil && (r.keys[i-1].RetiresAt == nil || now.Before(*r.keys[i-1].RetiresAt)) {
 		i--
 	}
 	return i
@@ -135,11 +145,11 @@ func (k *Keys) Keys(ctx context.Context, _ string) (*claims.KeySet, error) {
 	return r.from[r.firstLive(k.now())], nil
 }
 
-// BundleKeys returns every key there has been, since bundles do not expire.
+// BundleKeys returns every key that has not leaked, since bundles do not expire.
 func (k *Keys) BundleKeys(ctx context.Context) (*claims.KeySet, error) {
 	r, err := k.ring.Get(ctx)
 	if err != nil {
 		return nil, err
 	}
-	return r.from[0], nil
+	return r.from[r.firstUnleaked()], nil
 }

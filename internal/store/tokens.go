@@ -17,12 +17,14 @@ type SigningKey struct {
 	CreatedAt  time.Time
 	SignsFrom  time.Time
 	RetiresAt  *time.Time
+	// LeakedAt is when an operator declared that others may hold the private key.
+	LeakedAt *time.Time
 }
 
 var signingKeys = table[SigningKey]{"signing_keys", func(k *SigningKey) []column {
 	return []column{
 		{"id", &k.ID}, {"public_key", &k.PublicKey}, {"private_key", &k.PrivateKey},
-		{"created_at", &k.CreatedAt}, {"signs_from", &k.SignsFrom}, {"retires_at", &k.RetiresAt},
+		{"created_at", &k.CreatedAt}, {"signs_from", &k.SignsFrom}, {"retires_at", &k.RetiresAt}, {"leaked_at", &k.LeakedAt},
 	}
 }}
 

@@ -74,41 +74,59 @@ func TestNoInstallFailsAcrossARotation(t *testing.T) {
 	harness.NewProject(t, testkit.NPM11, b.As(first)).Add(widgets).OK()
 }
 
-func TestARetiredKeyVerifiesBundlesAndNothingElse(t *testing.T) {
+func TestARetiredKeyVerifiesOnlyBundlesAndALeakedOneNothing(t *testing.T) {
 	t.Parallel()
 	s, _, session := startSite(t, nil)
+	admins := []string{"/protected-registry/admin"}
 	s.Admin(t, http.MethodPut, harness.PoliciesRoute, harness.Body{
-		"project_slug": "core", "package_name": widgets, "delivery_group_paths": []string{"/protected-registry/admin"},
+		"project_slug": "core", "package_name": widgets, "delivery_group_paths": admins, "install_group_paths": admins,
 	}).OK()
-	manifest := s.Admin(t, http.MethodPost, "/v1/packages/delivery/bundles", harness.Body{
-		"packages": []harness.Body{{"package_name": widgets, "version": "1.0.0"}},
-	}).Text("manifest")
-	token, installKey := s.Mint(t, session, nil).Text("token"), s.InstallKey(t, session)
-	s.Get(t, widgets, token).OK()
-
-	// A key that is still waiting for its turn has leaked with the rest.
-	beside(t, s, "keys", "rotate", "--notice", "1h").ok()
-	equal(t, "states", keyStates(t, s), []signing.State{signing.Signing, signing.Pending})
-	beside(t, s, "keys", "rotate", "--leaked").ok()
-	equal(t, "states", keyStates(t, s), []signing.State{signing.Retired, signing.Retired, signing.Signing})
-
-	testkit.Eventually(t, "the old token to be refused", func() bool { return s.Get(t, widgets, token).Status != http.StatusOK })
-	s.Get(t, widgets, token).Refused(npm.TokenInvalid)
-	s.Get(t, widgets, manifest).Refused(npm.TokenInvalid)
-	s.Get(t, widgets, installKey).OK()
-	s.Get(t, widgets, s.Mint(t, session, nil).Text("token")).OK()
-
-	for path, want := range map[string]bool{"bundle-jwks.json": true, "jwks.json": false} {
+	const bundles = "/v1/packages/delivery/bundles"
+	newBundle := func() (manifest, archive string) {
+		made := s.Admin(t, http.MethodPost, bundles, harness.Body{"packages": []harness.Body{{"package_name": widgets, "version": "1.0.0"}}})
+		return made.Text("manifest"), bundles + "/" + made.Text("id") + "/archive"
+	}
+	verifies := func(path, manifest string) bool {
 		keys, err := claims.ParseKeySet(s.Get(t, ".well-known/"+path, "").OK().Body)
 		must(t, err)
 		_, err = bundle.VerifyManifest(t.Context(), manifest, keys)
-		equal(t, path+" verifies the old bundle", err == nil, want)
+		return err == nil
 	}
-	if table := beside(t, s, "keys", "list").ok(); !strings.Contains(table, keyIDOf(t, token)+"  retired") {
+	installKey := s.InstallKey(t, session)
+	rotate := func(flags ...string) (oldKey string) {
+		token := s.Mint(t, session, nil).Text("token")
+		s.Get(t, widgets, token).OK()
+		beside(t, s, append([]string{"keys", "rotate"}, flags...)...).ok()
+		testkit.Eventually(t, "the old token to be refused", func() bool { return s.Get(t, widgets, token).Status != http.StatusOK })
+		s.Get(t, widgets, token).Refused(npm.TokenInvalid)
+		s.Get(t, widgets, installKey).OK()
+		s.Get(t, widgets, s.Mint(t, session, nil).Text("token")).OK()
+		return keyIDOf(t, token)
+	}
+
+	manifest, archive := newBundle()
+	retired := rotate("--notice", "0s", "--overlap", "0d")
+	s.Get(t, widgets, manifest).Refused(npm.TokenInvalid)
+	s.Admin(t, http.MethodGet, archive, nil).OK()
+	equal(t, "the bundle keys verify it", verifies("bundle-jwks.json", manifest), true)
+	equal(t, "the token keys verify it", verifies("jwks.json", manifest), false)
+	if table := beside(t, s, "keys", "list").ok(); !strings.Contains(table, retired+"  retired") {
 		t.Errorf("keys list does not show the retired key:\n%s", table)
 	}
+
+	// A key that is still waiting for its turn has leaked with the rest.
+	beside(t, s, "keys", "rotate", "--notice", "1h").ok()
+	equal(t, "states", keyStates(t, s), []signing.State{signing.Retired, signing.Signing, signing.Pending})
+	rotate("--leaked")
+	equal(t, "states", keyStates(t, s), []signing.State{signing.Leaked, signing.Leaked, signing.Leaked, signing.Signing})
+	s.Admin(t, http.MethodGet, archive, nil).Refused(npm.Conflict)
+	equal(t, "the bundle keys verify it after the leak", verifies("bundle-jwks.json", manifest), false)
+	manifest, archive = newBundle()
+	s.Admin(t, http.MethodGet, archive, nil).OK()
+	equal(t, "the bundle keys verify a new one", verifies("bundle-jwks.json", manifest), true)
+
 	beside(t, s, "keys", "rotate", "--leaked", "--overlap", "1h").fails("leaked")
-	beside(t, s, "keys", "rotate", "--notice", "-1s").fails("negative")
+	beside(t, s, "keys", "rotate", "--notice", "-1s").fails("expected a duration")
 }
 
 // fairVendor is the settings of a server that signs proofs, some of which live for a day.

@@ -1,0 +1,3 @@
+-- +goose Up
+
+ALTER TABLE signing_keys ADD COLUMN leaked_at BIGINT;
