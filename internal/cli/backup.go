@@ -26,7 +26,7 @@ func newBackupCommand() *cobra.Command {
 			"put the copy there as registry.db, and start the server.",
 		Example: "  protected-registry backup --config registry.yaml /backups/registry-monday.db",
 	}
-	load := addSettings(cmd)
+	load := addStoreSettings(cmd)
 	force := cmd.Flags().Bool("force", false, "replace FILE if it exists")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		cfg, _, err := load()
@@ -76,6 +76,8 @@ func backUpToStream(ctx context.Context, s *store.Store, dataDir string, out io.
 		return err
 	}
 	defer file.Close()
+	// A closed pipe ends the process with no deferred call run. Windows has no such signal, and refuses this.
+	_ = os.Remove(path)
 	_, err = io.Copy(out, file)
 	return err
 }
@@ -101,6 +103,9 @@ func backUpToFile(ctx context.Context, s *store.Store, dataDir, target string, f
 }
 
 func checkBackupTarget(dataDir, target string, force bool) error {
+	if _, err := os.Stat(filepath.Dir(target)); errors.Is(err, os.ErrNotExist) {
+		return fmt.Errorf("the directory %s does not exist; create it, or name another file", filepath.Dir(target))
+	}
 	name := strings.ToLower(filepath.Base(target))
 	ownName := name == store.FileName || strings.HasPrefix(name, store.FileName+"-")
 	if ownName && isSameFile(filepath.Dir(target), dataDir) || isSameFile(target, filepath.Join(dataDir, store.FileName)) {

@@ -35,7 +35,7 @@ func newKeysRotateCommand() *cobra.Command {
 			"Older keys verify tokens until the overlap ends, and bundles for ever. It takes the same settings as serve.",
 		Example: "  protected-registry keys rotate --config registry.yaml\n  protected-registry keys rotate --config registry.yaml --leaked",
 	}
-	load, asJSON := addSettings(cmd), cmd.Flags().Bool("json", false, "print JSON")
+	load, asJSON := addStoreSettings(cmd), cmd.Flags().Bool("json", false, "print JSON")
 	rotation := signing.Rotation{Notice: defaultNotice}
 	durationFlag(cmd, &rotation.Notice, "notice", "`duration` for which the new key is published before it signs (default "+defaultNotice.String()+")")
 	durationFlag(cmd, &rotation.Overlap, "overlap", "`duration` after that for which the older keys verify tokens (default: a minute more than any lives)")
@@ -88,7 +88,7 @@ func newKeysListCommand() *cobra.Command {
 		Long: "Show every signing key, oldest first. A key is pending, then signing, then verifying (its tokens still pass),\n" +
 			"then retired (it verifies bundles only). A leaked one verifies nothing. It takes the same settings as serve.",
 	}
-	load, asJSON := addSettings(cmd), cmd.Flags().Bool("json", false, "print JSON")
+	load, asJSON := addStoreSettings(cmd), cmd.Flags().Bool("json", false, "print JSON")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		cfg, _, err := load()
 		if err != nil {

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/protected-registry/protected-registry/config"
+	"github.com/protected-registry/protected-registry/internal/cijob"
 )
 
 // configVariable names the config file where no flag can be passed, as in an image's health check.
@@ -29,20 +30,35 @@ var settingFlags = map[string]string{
 
 var flagSpelling = strings.NewReplacer(".", "-", "_", "-")
 
-// addSettings gives an operator's command the server's flags, and returns the function that loads the settings.
-func addSettings(cmd *cobra.Command) func() (cfg config.Config, unknownVariables []string, err error) {
+// otherVariables have the prefix of a setting's, and are the command line's own.
+var otherVariables = []string{
+	configVariable, serverVariable, tokenVariable, codeVariable, customerVariable, grantVariable, installKeyVariable,
+	homeVariable, storeVariable, cijob.TokenVariable,
+}
+
+type settingsLoader func() (cfg config.Config, unknownVariables []string, err error)
+
+// addSettings gives an operator's command the server's flags.
+func addSettings(cmd *cobra.Command) settingsLoader { return addSources(cmd, config.Sources{}) }
+
+// addStoreSettings is addSettings for a command that uses the store and not Nexus.
+func addStoreSettings(cmd *cobra.Command) settingsLoader {
+	return addSources(cmd, config.Sources{UpstreamOptional: true})
+}
+
+func addSources(cmd *cobra.Command, src config.Sources) settingsLoader {
 	file := cmd.Flags().StringP("config", "c", "", "YAML file of settings (default: $"+configVariable+")")
 	values := map[string]*string{}
 	for key, usage := range settingFlags {
 		values[key] = cmd.Flags().String(flagSpelling.Replace(key), "", usage)
 	}
 	return func() (config.Config, []string, error) {
-		src := config.Sources{File: cmp.Or(*file, os.Getenv(configVariable)), Environ: os.Environ(), Flags: map[string]string{}}
+		src.File, src.Environ, src.Flags = cmp.Or(*file, os.Getenv(configVariable)), os.Environ(), map[string]string{}
 		for key, value := range values {
 			src.Flags[key] = *value
 		}
 		cfg, unknown, err := config.Load(src)
-		return cfg, slices.DeleteFunc(unknown, func(name string) bool { return name == configVariable }), err
+		return cfg, slices.DeleteFunc(unknown, func(name string) bool { return slices.Contains(otherVariables, name) }), err
 	}
 }
 

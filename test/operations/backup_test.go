@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"testing"
 
@@ -95,11 +96,34 @@ func TestBackupDestroysNothing(t *testing.T) {
 	beside(t, s, "backup", path, "--force").ok()
 	equal(t, "customers", query(t, path, "SELECT COUNT(*) FROM customers"), 1)
 	beside(t, s, "backup", dir, "--force").fails("not a regular file")
-	beside(t, s, "backup", filepath.Join(dir, "absent", "backup.db")).fails("no such file")
+	beside(t, s, "backup", filepath.Join(dir, "absent", "backup.db")).fails("absent does not exist")
 	for _, suffix := range []string{"", "-wal"} {
 		beside(t, s, "backup", filepath.Join(s.DataDir, store.FileName+suffix), "--force").fails("the store itself")
 	}
 	s.Mint(t, session, nil).OK()
+}
+
+func TestABackupIntoAClosedPipeLeavesNoCopy(t *testing.T) {
+	t.Parallel()
+	s, _, _ := startSite(t, nil)
+	before := filesIn(t, s.DataDir)
+	reader, writer, err := os.Pipe()
+	must(t, err)
+	defer writer.Close()
+	must(t, reader.Close())
+	cmd := exec.CommandContext(t.Context(), harness.Binary(t), "backup", "-", "--config", s.ConfigFile)
+	cmd.Stdout = writer
+	equal(t, "it fails", cmd.Run() != nil, true)
+	equal(t, "files", filesIn(t, s.DataDir), before)
+}
+
+func TestStoreCommandsNeedNoUpstream(t *testing.T) {
+	t.Parallel()
+	s, _, _ := startSite(t, nil)
+	path := filepath.Join(t.TempDir(), "backup.db")
+	run(t, nil, "keys", "rotate", "--data-dir", s.DataDir).ok()
+	run(t, nil, "backup", path, "--data-dir", s.DataDir).ok()
+	equal(t, "keys", query(t, path, "SELECT COUNT(*) FROM signing_keys"), 2)
 }
 
 func TestCommandsCreateNoStore(t *testing.T) {
