@@ -8,6 +8,7 @@ import (
 
 	"github.com/protected-registry/protected-registry/internal/apiclient"
 	"github.com/protected-registry/protected-registry/internal/catalog"
+	"github.com/protected-registry/protected-registry/internal/input"
 	"github.com/protected-registry/protected-registry/internal/policy"
 )
 
@@ -34,21 +35,28 @@ func newPoliciesCommand() *cobra.Command {
 
 func newSetPolicyCommand() *cobra.Command {
 	var in policy.Change
+	var move bool
 	cmd := newCommand(help{
 		use: "set-policy", short: "Create or change a package's policy",
 		long: "Repeat a group flag for several groups; together they replace that list.\n" + changeRule,
 		examples: []string{
 			"set-policy --project widgets --package @acme/widgets --install-group /eng --publish-group /eng/release",
-			"set-policy --project widgets --package @acme/widgets --status disabled",
+			"set-policy --package @acme/widgets --status disabled",
 		},
 	}, func(v *invocation) error {
+		if in.ProjectSlug != "" && !move {
+			if err := refuseMove(v, in); err != nil {
+				return err
+			}
+		}
 		p, err := call[policy.Policy](v, asStaff, "PUT "+registryPath+"/policies", in)
 		if err != nil {
 			return err
 		}
 		return v.result(p, func() { policyTable.print(v, []policy.Policy{p}) })
 	})
-	cmd.Flags().StringVar(&in.ProjectSlug, "project", "", "`slug` of the project that the package belongs to")
+	cmd.Flags().StringVar(&in.ProjectSlug, "project", "", "`slug` of the project that the package belongs to; a new policy needs it")
+	cmd.Flags().BoolVar(&move, "move", false, "move the package to --project if it is in another")
 	cmd.Flags().StringVar(&in.PackageName, "package", "", "`name` of the package")
 	listFlag(cmd, &in.InstallGroupPaths, "install-group", "`group` that may install")
 	listFlag(cmd, &in.PublishGroupPaths, "publish-group", "`group` that may install and publish")
@@ -57,8 +65,17 @@ func newSetPolicyCommand() *cobra.Command {
 	listFlag(cmd, &in.OwnerGroupPaths, "owner-group", "`group` that may install, publish and change this policy")
 	optionalFlag(cmd, &in.Status, asText, "status", "`status`: active, disabled or archived")
 	choices(cmd, "status", "active", "disabled", "archived")
-	required(cmd, "project", "package")
+	required(cmd, "package")
 	return cmd
+}
+
+// refuseMove keeps a mistyped project from taking a package away from those who have it through its present one.
+func refuseMove(v *invocation, in policy.Change) error {
+	found, err := call[input.Page[policy.Policy]](v, asStaff, "GET "+registryPath+"/policies", catalog.Query{PackageName: in.PackageName})
+	if err == nil && len(found.Items) > 0 && found.Items[0].ProjectSlug != in.ProjectSlug {
+		return usagef("%s belongs to the project %s; leave out --project, or add --move", in.PackageName, found.Items[0].ProjectSlug)
+	}
+	return err
 }
 
 var staffEntitlementTable = table[catalog.Item]{"packages that you may use", "PACKAGE,PROJECT,STATUS,ALLOWED,REFUSED", func(item catalog.Item) []string {

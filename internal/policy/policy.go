@@ -2,6 +2,7 @@
 package policy
 
 import (
+	"cmp"
 	"errors"
 	"strings"
 	"time"
@@ -56,7 +57,7 @@ func (p *Policy) CheckActive() error {
 
 // Change is the body of a policy PUT.
 type Change struct {
-	ProjectSlug        string                   `json:"project_slug"`
+	ProjectSlug        string                   `json:"project_slug,omitempty"`
 	PackageName        string                   `json:"package_name"`
 	PackageScope       string                   `json:"package_scope,omitempty"`
 	Status             input.Optional[Status]   `json:"status,omitzero"`
@@ -74,7 +75,7 @@ func (c Change) Apply(old *Policy) (Policy, error) {
 		p = *old
 	}
 	var f input.Form
-	p.ProjectSlug = f.Slug("project_slug", c.ProjectSlug)
+	p.ProjectSlug = f.Slug("project_slug", cmp.Or(c.ProjectSlug, p.ProjectSlug))
 	p.PackageName = input.Parse(&f, "package_name", c.PackageName, npm.ParseName)
 	p.PackageScope = p.PackageName.Scope()
 	f.Check(c.PackageScope == "" || c.PackageScope == p.PackageScope, "package_scope", "it is not the scope of %s; leave it out", p.PackageName)

@@ -112,6 +112,6 @@ func (d Decision) Check(action claims.Action) error {
 		return d.policy.CheckActive()
 	default:
 		return npm.Errorf(npm.PackageActionDenied,
-			"None of your groups may %s %s; ask the package's owner to add one to its policy.", action, d.name)
+			"None of your groups may %s %s; ask the package's owner to add one to its policy (\"protected-registry whoami\" lists them).", action, d.name)
 	}
 }
