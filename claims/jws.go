@@ -5,7 +5,9 @@ import (
 	"encoding/base64"
 	"errors"
 	"net/http"
+	"reflect"
 	"strings"
+	"time"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -100,7 +102,11 @@ func (s *Signed) verifyWith(set *KeySet, into ...any) error {
 
 func malformedClaim(err error) error {
 	if e, ok := errors.AsType[*json.SemanticError](err); ok && e.JSONPointer != "" {
-		return invalid("its claim " + string(e.JSONPointer[1:]) + " has the wrong form")
+		why := "its claim " + string(e.JSONPointer[1:]) + " has the wrong form"
+		if e.GoType == reflect.TypeFor[time.Time]() {
+			why += " (it is an RFC 3339 time, like 2027-01-31T00:00:00Z)"
+		}
+		return invalid(why)
 	}
 	return invalid("its claims have the wrong form")
 }

@@ -181,3 +181,14 @@ func TestARememberedTokenStillExpiresAndLosesItsKey(t *testing.T) {
 		t.Errorf("after its key was withdrawn: %v", err)
 	}
 }
+
+func TestAMalformedTimeIsToldItsForm(t *testing.T) {
+	key := newKey()
+	v := newVerifier(t, claims.NewKeySet(), claims.NewKeySet(key.Public()))
+	for _, value := range []string{`"2099-01-01"`, `4070908800`} {
+		token := must(key.Sign("JWT", jsontext.Value(`{"iss":"them","aud":"nexus","exp":1796083260,"released_before":`+value+`}`)))
+		if _, err := v.Verify(t.Context(), token, now); npm.CodeOf(err) != npm.TokenInvalid || !strings.Contains(err.Error(), "RFC 3339") {
+			t.Errorf("%s: %v", value, err)
+		}
+	}
+}

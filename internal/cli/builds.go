@@ -1,10 +1,13 @@
 package cli
 
 import (
+	"errors"
+	"fmt"
 	"os"
 
 	"github.com/spf13/cobra"
 
+	"github.com/protected-registry/protected-registry/internal/apiclient"
 	"github.com/protected-registry/protected-registry/internal/bundle"
 	"github.com/protected-registry/protected-registry/internal/delivery"
 	"github.com/protected-registry/protected-registry/internal/store"
@@ -51,6 +54,9 @@ func newRecordBuildCommand() *cobra.Command {
 		}
 		in.PackageName, in.Version = release.PackageName, release.Version
 		b, err := call[store.Build](v, asStaff, "POST "+buildsPath, in)
+		if e, ok := errors.AsType[*apiclient.Error](err); ok && tarball != "" && e.Body.Field == "digest" {
+			e.Body.Error = fmt.Sprintf("--tarball: %s is not what was published as %s; give the file that was.", tarball, v.arg(0))
+		}
 		if err != nil {
 			return err
 		}

@@ -1,9 +1,12 @@
 package cli
 
 import (
+	"net/http"
+
 	"github.com/spf13/cobra"
 
 	"github.com/protected-registry/protected-registry/internal/access"
+	"github.com/protected-registry/protected-registry/internal/apiclient"
 	"github.com/protected-registry/protected-registry/internal/customers"
 	"github.com/protected-registry/protected-registry/internal/store"
 )
@@ -14,6 +17,14 @@ const (
 )
 
 func (v *invocation) customer() customers.Ref { return customers.Ref{Slug: v.arg(0)} }
+
+// noteUnknownCustomer is for a grant, which needs no customer record and so takes a mistyped slug too.
+func (v *invocation) noteUnknownCustomer(slug string) {
+	_, err := call[customers.Detail](v, asStaff, "GET "+customerPath, customers.Ref{Slug: slug})
+	if apiclient.StatusOf(err) == http.StatusNotFound {
+		v.Note("There is no customer %s on record. A grant needs none, but check the spelling.", slug)
+	}
+}
 
 func newCustomersCommand() *cobra.Command {
 	group := newGroup("customers", "Manage customers, their entitlements and their credentials",

@@ -94,6 +94,7 @@ func newDeliveryGrantCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		v.noteUnknownCustomer(g.CustomerSlug)
 		return v.reveal(g, g.GrantToken, "Made the grant %s for %s (expires: %s), with this grant token.", g.ID, g.CustomerSlug, ends(g.ExpiresAt))
 	})
 	expiresFlag(cmd, &in.ExpiresAt)

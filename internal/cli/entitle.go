@@ -90,6 +90,7 @@ func newSetGrantCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		v.noteUnknownCustomer(g.CustomerSlug)
 		if in.GrantToken.Value == nil && g.GrantToken != "" {
 			return v.reveal(g, g.GrantToken, "%s may install %s %s with this grant token.", g.CustomerSlug, g.PackageName, termsRow(g.Entitlement)[1])
 		}

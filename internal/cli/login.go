@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net/http"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -80,6 +81,8 @@ func newLoginCommand() *cobra.Command {
 func signIn(v *invocation, client apiclient.Client, device, withToken bool) (login clilogin.Login, err error) {
 	info, err := apiclient.Call[api.Info](v.ctx, client, "GET /v1/info", nil)
 	switch {
+	case apiclient.StatusOf(err) == http.StatusNotFound:
+		return login, usagef("%s is not the registry's whole URL; give its public_url, with the path", v.server)
 	case err != nil:
 		return login, err
 	case withToken:

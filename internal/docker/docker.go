@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/protected-registry/protected-registry/claims"
@@ -104,7 +105,7 @@ func (s *Service) authenticate(ctx context.Context, credential string, event *au
 			return user{}, err
 		}
 		return s.withPlan(ctx, user{subject: event.Actor, license: h.Customer.License, pullOnly: true}, h.Customer.Plan)
-	case s.Staff.Provider == nil:
+	case s.Staff.Provider == nil || !strings.Contains(credential, "."):
 		return user{}, npm.Errorf(npm.TokenInvalid, "The password is not an install key; run \"docker login\" with one.")
 	}
 	token, err := s.Staff.Provider.Verify(ctx, credential, s.Staff.OIDC.Audience)

@@ -30,11 +30,10 @@ func (e *exam) checkNexus(ctx context.Context) {
 	upstream, public := e.cfg.Upstream.Repository, e.cfg.PublicUpstream.Repository
 	readable := e.checkRepository(ctx, p, "upstream", upstream)
 	sample := e.sample(ctx, p, readable)
-	e.checkAnonymous(ctx, p, upstream, sample)
+	e.checkAnonymous(ctx, p, upstream, readable, sample)
 	if hosted := upstream; e.cfg.Upstream.PublishURL != nil {
 		hosted.URL = e.cfg.Upstream.PublishURL
-		e.checkRepository(ctx, p, "publish_url", hosted)
-		e.checkAnonymous(ctx, p, hosted, sample)
+		e.checkAnonymous(ctx, p, hosted, e.checkRepository(ctx, p, "publish_url", hosted), sample)
 	}
 	if public.URL != nil && e.checkRepository(ctx, p, "public_upstream", public) {
 		e.checkPublic(ctx, p, public, sample)
@@ -159,7 +158,7 @@ func (a answer) isRefusal() bool {
 	return a.status == http.StatusUnauthorized || a.status == http.StatusForbidden
 }
 
-func (e *exam) checkAnonymous(ctx context.Context, p *prober, repo config.Repository, sample []npm.Name) {
+func (e *exam) checkAnonymous(ctx context.Context, p *prober, repo config.Repository, readable bool, sample []npm.Name) {
 	const check = "anonymous"
 	const advice = "Whoever reaches Nexus needs no token. Turn off anonymous access, or take this repository out of its role."
 	where := repo.URL.Redacted()
@@ -173,6 +172,8 @@ func (e *exam) checkAnonymous(ctx context.Context, p *prober, repo config.Reposi
 	switch {
 	case len(x.served) > 0:
 		e.note(Warn, check, advice, "%s serves %s with no login.", where, strings.Join(x.served, ", "))
+	case err == nil && a.status == http.StatusNotFound && !readable:
+		e.note(Skip, check, "", "%s answers 404, as a wrong URL does too.", where)
 	case err == nil && a.status == http.StatusNotFound:
 		e.note(Warn, check, advice, "%s looks up packages with no login: it answers 404, not 401.", where)
 	case err == nil && a.isRefusal() && !x.unclear:

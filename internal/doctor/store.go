@@ -25,7 +25,7 @@ func (e *exam) checkStore(ctx context.Context) {
 		e.note(Warn, check, "The server creates it when it first starts. If it has run before, check data_dir and database_url.", "So far %v.", err)
 		return
 	} else if err != nil {
-		e.note(Fail, check, "Check data_dir and database_url.", "%v", err)
+		e.note(Fail, check, "Check data_dir and database_url. If it is damaged, restore a backup.", "%v", err)
 		return
 	}
 	defer s.Close()

@@ -103,7 +103,8 @@ func TestDoctorFindsWaysAroundTheRegistry(t *testing.T) {
 	open.Add(release)
 	env := account("upstream", serve(t, open), "gateway", "secret")
 	examine(t, env).has(doctor.Warn, "anonymous", "404, not 401")
-	run(t, env, "doctor", "--strict").fails("warnings: 2")
+	// The command line's own variables add no warning.
+	run(t, append(variables("server", "https://registry.example/", "credential_store", "file"), env...), "doctor", "--strict").fails("warnings: 2")
 
 	// The package is known by a pattern alone, and the public repository is a group that holds the private one.
 	r := examine(t, append(env, variables("public_upstream.url", serve(t, open), "public_upstream.protected", `["@acme/*"]`)...))
@@ -135,6 +136,7 @@ func TestDoctorNamesWhatIsWrong(t *testing.T) {
 		"no database":      {variables("database_url", "postgres://u:hunter2@"+nowhere+"/db"), doctor.Fail, "store", "refused"},
 		"no Nexus":         {variables("upstream.url", "http://"+nowhere+"/"), doctor.Fail, "upstream", "refused"},
 		"wrong repository": {variables("upstream.url", strings.Replace(u.URL, "npm-hosted", "other", 1)), doctor.Fail, "upstream", "status 404"},
+		"only a wrong URL": {answering(http.StatusNotFound), doctor.Skip, "anonymous", "as a wrong URL does"},
 		"a page":           {answering(http.StatusOK), doctor.Fail, "upstream", "status 200"},
 		"no privilege":     {answering(http.StatusForbidden), doctor.Fail, "upstream", "does not let gateway read"},
 		"locked":           {answering(http.StatusTooManyRequests), doctor.Fail, "upstream", "locked out"},

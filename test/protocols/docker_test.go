@@ -220,6 +220,9 @@ func TestDockerTokenRequests(t *testing.T) {
 			t.Errorf("%s: %d %s, want %s and %s", name, a.Status, a.Body, c.want, c.protocol)
 		}
 	}
+	if a := w.Get(t, pull, "mistyped"); !strings.Contains(string(a.Body), "not an install key") {
+		t.Errorf("a mistyped password: %s", a.Body)
+	}
 	w.Call(t, post, "token", publisher, nil).Refused(npm.NotFound) // so that clients fall back to GET
 	w.Get(t, ui, token).Refused(npm.TokenInvalid)
 	w.Get(t, "/v1/me", token).Refused(npm.TokenInvalid)
