@@ -34,11 +34,22 @@ func optionalFlag[T any](cmd *cobra.Command, field *input.Optional[T], parse fun
 	})
 }
 
-// listFlag is optionalFlag for a list, to which each use adds. Commas separate items too.
-func listFlag(cmd *cobra.Command, field *input.Optional[[]string], name, usage string) {
+// listFlag is optionalFlag for a list, to which each use adds the items that split finds.
+func listFlag(cmd *cobra.Command, field *input.Optional[[]string], split func(string) []string, name, usage string) {
 	optionalFlag(cmd, field, func(text string) ([]string, error) {
-		return append(field.Or(nil, nil), strings.Split(text, ",")...), nil
+		if strings.TrimSpace(text) == "" { // more likely an unset shell variable than a wish to clear
+			return nil, errors.New("give a value, or " + clears)
+		}
+		return append(field.Or(nil, nil), split(text)...), nil
 	}, name, usage)
+}
+
+// splitWords splits at commas, but leaves a group that is an LDAP name ("CN=a,OU=b") whole.
+func splitWords(text string) []string {
+	if strings.Contains(text, "=") {
+		return []string{text}
+	}
+	return strings.Split(text, ",")
 }
 
 func asText[T ~string](text string) (T, error) { return T(text), nil }
@@ -110,8 +121,8 @@ func periodFlags(cmd *cobra.Command, since, until *string) {
 }
 
 func termsFlags(cmd *cobra.Command, t *entitlement.Terms) {
-	listFlag(cmd, &t.AllowedVersions, "version", "allowed version or `range`; repeat it for several")
-	listFlag(cmd, &t.AllowedDistTags, "tag", "allowed `dist-tag`; repeat it for several")
+	listFlag(cmd, &t.AllowedVersions, input.SplitRanges, "version", "allowed version or `range`; repeat it for several")
+	listFlag(cmd, &t.AllowedDistTags, splitWords, "tag", "allowed `dist-tag`; repeat it for several")
 	optionalFlag(cmd, &t.ProjectSlug, asText, "project", "`slug` of the project (default: that of the package's policy)")
 	optionalFlag(cmd, &t.StartsAt, asFuture, "starts", "`time` at which it starts: "+timeForms)
 	optionalFlag(cmd, &t.ExpiresAt, asFuture, "expires", "`time` at which it ends")

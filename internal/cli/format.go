@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/protected-registry/protected-registry/internal/input"
 )
 
 // table says how to print a list.
@@ -79,7 +81,7 @@ func versionsOf(ranges, tags []string, releasedBefore *time.Time) string {
 		parts = append(parts, "tag "+tag)
 	}
 	if releasedBefore != nil {
-		return join(parts) + " released before " + when(*releasedBefore)
+		return input.JoinRanges(parts) + " released before " + when(*releasedBefore)
 	}
-	return join(parts)
+	return input.JoinRanges(parts)
 }

@@ -27,7 +27,7 @@ var (
 		return []string{e.Name, sourceOf(e), join(packages), join(repositories)}
 	}}
 	packageRuleTable = table[plan.Package]{"packages", "PATTERN,VERSIONS", func(r plan.Package) []string {
-		return []string{r.Pattern, join(r.AllowedVersions)}
+		return []string{r.Pattern, input.JoinRanges(r.AllowedVersions)}
 	}}
 	repositoryRuleTable = table[plan.Repository]{"repositories", "PATTERN,ACTIONS", func(r plan.Repository) []string {
 		return []string{r.Pattern, join(r.Actions)}
@@ -59,7 +59,7 @@ func newPlansCommand() *cobra.Command {
 		}),
 		newSavePlanCommand(help{
 			use: "update PLAN", short: "Change a plan", long: "The uses of a flag together replace that list.\n" + changeRule,
-			examples: []string{"plans update pro --package '@acme/*=^1,^2'", "plans update pro --repository none"},
+			examples: []string{"plans update pro --package '@acme/*=^1 || ^2'", "plans update pro --repository none"},
 		}, func(v *invocation, rules plan.Rules) error {
 			return callPlan(v, "PUT "+planPath, plans.Update{Ref: v.plan(), Rules: rules})
 		}),
@@ -92,26 +92,28 @@ func callPlan(v *invocation, route string, in any) error {
 func newSavePlanCommand(h help, save func(*invocation, plan.Rules) error) *cobra.Command {
 	var rules plan.Rules
 	cmd := newCommand(h, func(v *invocation) error { return save(v, rules) })
-	ruleFlag(cmd, &rules.Packages, "package", "npm packages and their versions, as `PATTERN=RANGE[,RANGE]`",
+	ruleFlag(cmd, &rules.Packages, input.SplitRanges, "package", "npm packages and their versions, as `PATTERN=RANGE`",
 		func(pattern string, ranges []string) plan.Package {
 			return plan.Package{Pattern: pattern, AllowedVersions: ranges}
 		})
-	ruleFlag(cmd, &rules.Repositories, "repository", "Docker repositories, as `PATTERN=ACTION[,ACTION]` with pull, push, delete or *",
+	ruleFlag(cmd, &rules.Repositories, splitWords, "repository", "Docker repositories, as `PATTERN=ACTION[,ACTION]` with pull, push, delete or *",
 		func(pattern string, actions []plan.Action) plan.Repository {
 			return plan.Repository{Pattern: pattern, Actions: actions}
 		})
 	return cmd
 }
 
-// ruleFlag adds a rule, written "pattern=a,b", for each use.
-func ruleFlag[Rule any, Word ~string](cmd *cobra.Command, field *input.Optional[[]Rule], name, usage string, rule func(string, []Word) Rule) {
+// ruleFlag adds a rule, written "pattern=list", for each use.
+func ruleFlag[Rule any, Word ~string](
+	cmd *cobra.Command, field *input.Optional[[]Rule], split func(string) []string, name, usage string, rule func(string, []Word) Rule,
+) {
 	optionalFlag(cmd, field, func(text string) ([]Rule, error) {
 		pattern, allowed, ok := strings.Cut(text, "=")
 		if !ok || strings.ContainsAny(pattern, "<>") {
 			return nil, errors.New("write a pattern, \"=\", and what it allows")
 		}
 		var words []Word
-		for word := range strings.SplitSeq(allowed, ",") {
+		for _, word := range split(allowed) {
 			words = append(words, Word(strings.TrimSpace(word)))
 		}
 		return slices.Concat(field.Or(nil, nil), []Rule{rule(pattern, words)}), nil

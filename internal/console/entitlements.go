@@ -1,6 +1,7 @@
 package console
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -41,7 +42,7 @@ func entitlementChange(r request) customers.EntitlementChange {
 		RequireReauth: input.Some(f.Checked("require_reauth")), Metadata: f.JSON("metadata_json"),
 		Terms: entitlement.Terms{
 			ProjectSlug: f.Optional("project_slug"), Status: input.Some(entitlement.Status(f.Get("status"))),
-			AllowedVersions: input.Some(f.List("allowed_versions")), AllowedDistTags: input.Some(f.List("allowed_dist_tags")),
+			AllowedVersions: input.Some(input.SplitRanges(f.Get("allowed_versions"))), AllowedDistTags: input.Some(f.List("allowed_dist_tags")),
 			ReleasedBefore: f.Optional("released_before"), StartsAt: f.Optional("starts_at"), ExpiresAt: f.Optional("expires_at"),
 			MaxDownloads: f.Count("max_downloads"),
 		},
@@ -57,25 +58,27 @@ func (c *Console) saveEntitlement(r request) error {
 	if err := r.Form.Err(); err != nil {
 		return err
 	}
-	if err := c.checkNew(r, in); err != nil {
+	d, err := c.app.Customers.Get(r.Context(), r.p, in.Ref)
+	if err := cmp.Or(err, checkNew(in, d.Entitlements)); err != nil {
 		return err
 	}
-	_, err := c.app.Customers.PutEntitlement(r.Context(), r.p, in)
+	for _, e := range d.Entitlements {
+		if e.ID == in.ID && input.JoinRanges(e.AllowedVersions) == r.Form.Get("allowed_versions") {
+			in.AllowedVersions = input.Some(e.AllowedVersions) // one line cannot tell ["1 || 2"] from ["1", "2"]
+		}
+	}
+	_, err = c.app.Customers.PutEntitlement(r.Context(), r.p, in)
 	return r.done(onField(err, "package_scope", "package_name"), r.customerPath(""), "The entitlement was saved.")
 }
 
 // checkNew keeps the form that adds from replacing terms that its user has not seen, as the service's upsert would.
-func (c *Console) checkNew(r request, in customers.EntitlementChange) error {
-	if in.ID != "" {
-		return nil
-	}
-	d, err := c.app.Customers.Get(r.Context(), r.p, in.Ref)
-	if slices.ContainsFunc(d.Entitlements, func(e entitlement.Entitlement) bool {
+func checkNew(in customers.EntitlementChange, existing []entitlement.Entitlement) error {
+	if in.ID == "" && slices.ContainsFunc(existing, func(e entitlement.Entitlement) bool {
 		return e.Target() == in.PackageName+in.PackageScope && e.Type == in.Type
 	}) {
 		return input.Refuse(npm.Conflict, "package_name", "this customer has a %s of it already; edit that one, or choose another type", in.Type)
 	}
-	return err
+	return nil
 }
 
 // onField moves a refusal of a field, or of a part of it, to the form's field that holds it.
@@ -94,7 +97,7 @@ func onField(err error, from, to string) error {
 
 func fillEntitlement(f *web.Form, e *entitlement.Entitlement) {
 	f.Fill("package_name", e.Target(), "project_slug", e.ProjectSlug, "type", string(e.Type), "status", string(e.Status),
-		"allowed_versions", strings.Join(e.AllowedVersions, ", "), "allowed_dist_tags", strings.Join(e.AllowedDistTags, ", "),
+		"allowed_versions", input.JoinRanges(e.AllowedVersions), "allowed_dist_tags", strings.Join(e.AllowedDistTags, ", "),
 		"released_before", web.StartText(e.ReleasedBefore), "starts_at", web.StartText(e.StartsAt), "expires_at", web.EndText(e.ExpiresAt),
 		"max_downloads", web.CountText(e.MaxDownloads), "require_reauth", web.BoxText(e.RequireReauth), "metadata_json", string(e.Metadata))
 }

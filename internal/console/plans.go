@@ -61,12 +61,12 @@ func (c *Console) showPlan(r request, tab string, more func(plans.Entry) (any, e
 	return r.Render("plan-"+tab, page.Name, page)
 }
 
-// A rule is one line: a pattern, a space, and a list with commas.
+// A rule is one line: a pattern, a space, and what it allows.
 func readRules(f *web.Form) plan.Rules {
 	var packages []plan.Package
 	for _, line := range f.Lines("packages") {
 		pattern, rest, _ := strings.Cut(strings.ReplaceAll(line, "\t", " "), " ")
-		packages = append(packages, plan.Package{Pattern: pattern, AllowedVersions: web.Split(rest, ",")})
+		packages = append(packages, plan.Package{Pattern: pattern, AllowedVersions: input.SplitRanges(rest)})
 	}
 	var repositories []plan.Repository
 	for _, line := range f.Lines("repositories") {
@@ -83,7 +83,7 @@ func readRules(f *web.Form) plan.Rules {
 func fillRules(f *web.Form, p plan.Plan) {
 	var packages, repositories []string
 	for _, rule := range p.Packages {
-		packages = append(packages, rule.Pattern+" "+strings.Join(rule.AllowedVersions, ", "))
+		packages = append(packages, rule.Pattern+" "+input.JoinRanges(rule.AllowedVersions))
 	}
 	for _, rule := range p.Repositories {
 		var actions []string

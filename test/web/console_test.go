@@ -77,6 +77,8 @@ func TestARefusedFormKeepsWhatWasTyped(t *testing.T) {
 		{"/customers/acme/entitlement", "package_name", widgets, append([]string{"allowed_versions", "2.x"}, anyTerms...)},
 		{"/customers/acme/sharing", "principal_id", "someone", []string{"principal_type", "public", "perm_bits", "1"}},
 		{"/new-plan", "packages", "@acme/*", []string{"name", "typed"}},
+		{"/new-plan", "packages", "@acme/* 1.4.2, 1.4.3", []string{"name", "typed"}},
+		{"/customers/acme/entitlement", "allowed_versions", "1.4.2, 1.4.3", append([]string{"package_name", "typed"}, anyTerms...)},
 		{"/new-plan", "repositories", "acme/* fly", []string{"name", "typed"}},
 		{"/new-policy", "project_slug", "Not A Slug", []string{"package_name", "typed", "status", "active"}},
 		{"/builds", "digest", "md5", []string{"package_name", "typed", "version", "1.0.0", "source_revision", "abc"}},
@@ -119,6 +121,7 @@ func TestThePreviewCoversTagsAndScopes(t *testing.T) {
 	const preview = "/customers/acme/preview"
 	v.post(preview, "package_name", widgets, "allowed_versions", "1.3.x", "allowed_dist_tags", "latest").is(http.StatusOK, "Opens 2 2.0.0 · latest 1.3.0 Leaves 2 closed")
 	v.post(preview, "package_name", widgets, "allowed_versions", "*", "released_before", "2001-01-01").is(http.StatusOK, "Opens none")
+	v.post(preview, "package_name", widgets, "allowed_versions", "1.3.x || 2.x").is(http.StatusOK, "Opens 2 2.0.0 · latest 1.3.0")
 	v.post(preview, "package_name", widgets, "allowed_versions", "1.4 ||").is(http.StatusOK, "not a valid")
 	v.post(preview, "package_name", harness.Scope, "project_slug", "tools", "allowed_versions", "^1").is(http.StatusOK, widgets+" Opens 3")
 	v.post(preview, "package_name", harness.Scope, "project_slug", "other", "allowed_versions", "^1").is(http.StatusOK, "No package of this scope")
