@@ -119,6 +119,12 @@ func (s *Service) ByBasis(ctx context.Context, slug string, basis claims.Basis) 
 	return h, state.CheckActive()
 }
 
+// StateOf returns a customer's present state, with no authorization of its own.
+func (s *Service) StateOf(ctx context.Context, slug string) (*State, error) {
+	state, _, err := s.current(ctx, slug)
+	return state, err
+}
+
 // current returns a customer's state with every change acknowledged so far, and the revision of that.
 func (s *Service) current(ctx context.Context, slug string) (*State, int64, error) {
 	revision, err := s.feed.Sync(ctx)

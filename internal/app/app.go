@@ -21,6 +21,7 @@ import (
 	"github.com/protected-registry/protected-registry/internal/delivery"
 	"github.com/protected-registry/protected-registry/internal/docker"
 	"github.com/protected-registry/protected-registry/internal/fair"
+	"github.com/protected-registry/protected-registry/internal/insight"
 	"github.com/protected-registry/protected-registry/internal/live"
 	"github.com/protected-registry/protected-registry/internal/mint"
 	"github.com/protected-registry/protected-registry/internal/plans"
@@ -62,6 +63,7 @@ type App struct {
 	Customers *customers.Service
 	Delivery  *delivery.Service
 	Reports   *reports.Service
+	Insight   *insight.Service
 	Plans     *plans.Service
 	// Docker and FAIR are nil unless they are configured.
 	Docker *docker.Service
@@ -121,6 +123,10 @@ func (a *App) wireServices(context.Context) error {
 		Store: a.Store, Sharing: a.Sharing, Catalog: a.Catalog, Plans: a.Plans.Directory, Rules: a.Accounts.Rules, Config: a.Config,
 	}
 	a.Reports = &reports.Service{Store: a.Store}
+	a.Insight = &insight.Service{
+		Store: a.Store, Catalog: a.Catalog, Accounts: a.Accounts, Refusals: &insight.Refusals{Store: a.Store},
+		Releases: a.Gateway.Releases, UpstreamHealth: a.Gateway.UpstreamHealth,
+	}
 	a.Delivery = &delivery.Service{
 		Store: a.Store, Catalog: a.Catalog, Sharing: a.Sharing, Keys: a.Keys,
 		OpenTarball: a.Gateway.OpenTarball, Issuer: a.Config.Tokens.Issuer, SpoolDir: a.spoolDir(),

@@ -29,7 +29,7 @@ func (v *invocation) noteUnknownCustomer(slug string) {
 func newCustomersCommand() *cobra.Command {
 	group := newGroup("customers", "Manage customers, their entitlements and their credentials",
 		newCreateCustomerCommand(), newListCustomersCommand(), newShowCustomerCommand(), newUpdateCustomerCommand(), newContactsCommand(),
-		newEntitleCommand(), newCodesCommand(), newRevokeCommand(), newShareCommand(access.Customer, "CUSTOMER", "customers share globex"),
+		newEntitleCommand(), newVersionsCommand(), newCodesCommand(), newRevokeCommand(), newShareCommand(access.Customer, "CUSTOMER", "customers share globex"),
 		newTrustCommand(), newUsageCommand(), newDownloadsCommand())
 	group.Example = examples("customers create globex", "customers entitle globex @acme/widgets --version ^1.4", "customers codes create globex")
 	return group
@@ -57,6 +57,9 @@ func newCreateCustomerCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		if c.Plan != "" {
+			return v.done(c, "Created %s. Next: %s customers codes create %[1]s", c.Slug, program)
+		}
 		return v.done(c, "Created %s. Next: %s customers entitle %[1]s PACKAGE --version RANGE", c.Slug, program)
 	})
 	customerFieldFlags(cmd, &in)
@@ -79,7 +82,7 @@ func newUpdateCustomerCommand() *cobra.Command {
 	return cmd
 }
 
-var customerTable = table[store.Customer]{"customers", "CUSTOMER,NAME,STATUS,PLAN,DEVICES,CREATED", func(c store.Customer) []string {
+var customerTable = table[store.Customer]{"customers", "CUSTOMER,NAME,STATUS,PLAN,MAX DEVICES,CREATED", func(c store.Customer) []string {
 	return []string{c.Slug, c.DisplayName, string(c.Status), c.Plan, limitOf(c.MaxDevices), when(c.CreatedAt)}
 }}
 
@@ -95,7 +98,7 @@ func newListCustomersCommand() *cobra.Command {
 }
 
 func printCustomer(v *invocation, c store.Customer) {
-	v.fields("Customer", c.Slug, "Name", c.DisplayName, "Status", string(c.Status), "Plan", c.Plan, "Licence", c.License, "Devices", limitOf(c.MaxDevices),
+	v.fields("Customer", c.Slug, "Name", c.DisplayName, "Status", string(c.Status), "Plan", c.Plan, "Licence", c.License, "Max devices", limitOf(c.MaxDevices),
 		"Install keys", map[bool]string{true: "on", false: "off"}[c.InstallKeys], "Metadata", string(c.Metadata),
 		"Created", when(c.CreatedAt)+" by "+c.CreatedBy)
 }

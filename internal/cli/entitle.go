@@ -47,6 +47,8 @@ func newEntitleCommand() *cobra.Command {
 		in.Ref = v.customer()
 		if target := strings.TrimSuffix(v.arg(1), "/*"); strings.HasPrefix(target, "@") && !strings.Contains(target, "/") {
 			in.PackageScope = target
+		} else if name, version, _ := parseSpec(v.arg(1)); version != "" {
+			return usagef("give the package alone, and its range as a flag: %s --version '%s'", name, version)
 		} else {
 			in.PackageName = v.arg(1)
 		}
@@ -54,7 +56,15 @@ func newEntitleCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return v.result(e, func() { entitlementTable.print(v, []entitlement.Entitlement{e}) })
+		return v.result(e, func() {
+			entitlementTable.print(v, []entitlement.Entitlement{e})
+			if in.PackageName != "" {
+				noteReach(v)
+			}
+			if e.Status != entitlement.Active && !in.Status.Given {
+				v.Warn("This entitlement is still %s; add --status active to restore it.", e.Status)
+			}
+		})
 	})
 	termsFlags(cmd, &in.Terms)
 	types := []string{"subscription", "purchase", "license-key", "free-registration"}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"regexp"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -74,6 +75,12 @@ func classify(cmd *cobra.Command, err error) (code int, body npm.ErrorBody) {
 		code = exitCodeOf(e)
 		if flag := flagOfField(cmd, body.Field); flag != "" {
 			body.Error = strings.Replace(body.Error, body.Field+":", "--"+flag+":", 1)
+			body.Error = fieldNames.ReplaceAllStringFunc(body.Error, func(field string) string {
+				if other := flagOfField(cmd, strings.TrimSpace(field)); other != "" {
+					return " --" + other
+				}
+				return field
+			})
 		}
 	} else if _, ok := errors.AsType[usageError](err); ok {
 		code = exitUsage
@@ -100,6 +107,9 @@ func exitCodeOf(e *apiclient.Error) int {
 	}
 	return exitFailed
 }
+
+// fieldNames finds the other fields that a refusal mentions.
+var fieldNames = regexp.MustCompile(` [a-z]+(_[a-z]+)+\b`)
 
 // fieldFlags names the flag of each API field that is not spelled like it.
 var fieldFlags = map[string]string{

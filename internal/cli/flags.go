@@ -56,8 +56,8 @@ func asText[T ~string](text string) (T, error) { return T(text), nil }
 
 func asCount(text string) (int64, error) {
 	n, err := strconv.ParseInt(text, 10, 64)
-	if err != nil {
-		return 0, errors.New("give a whole number, or " + clears)
+	if err != nil || n < 0 {
+		return 0, errors.New("give a whole number from 0 up, or " + clears)
 	}
 	return n, nil
 }
@@ -80,6 +80,9 @@ var span = regexp.MustCompile(`^(\d{1,4})([hdwy])$`)
 
 // moment turns a span such as "30d" into the time that far ahead (direction 1) or back (-1). The server reads all else.
 func moment(text string, direction int, now time.Time) string {
+	if t, err := time.Parse(tableTime, text); err == nil {
+		return t.Format(time.RFC3339)
+	}
 	parts := span.FindStringSubmatch(text)
 	if parts == nil {
 		return text
@@ -92,10 +95,11 @@ func moment(text string, direction int, now time.Time) string {
 }
 
 func asFuture(text string) (string, error) {
-	if text == "" { // more likely an unset shell variable than a wish for no end
-		return "", errors.New("give a time, or " + clears)
+	// An empty one is refused too: it is more likely an unset shell variable than a wish for no end.
+	if text = moment(strings.TrimSpace(text), 1, time.Now()); !strings.Contains(text, "-") {
+		return "", errors.New("give " + timeForms + " (h, d, w or y), or " + clears)
 	}
-	return moment(text, 1, time.Now()), nil
+	return text, nil
 }
 
 const timeForms = "2027-01-31, an RFC 3339 time, or a span like 30d"

@@ -40,8 +40,10 @@ func (t table[T]) section(v *invocation, items []T) {
 // fields prints labels and values, given in turn.
 func (v *invocation) fields(pairs ...string) { v.Table(nil, slices.Collect(slices.Chunk(pairs, 2))) }
 
+const tableTime = "2006-01-02 15:04Z"
+
 // when writes a time in UTC, as the flags read one.
-func when(t time.Time) string { return t.UTC().Format("2006-01-02 15:04Z") }
+func when(t time.Time) string { return t.UTC().Format(tableTime) }
 
 func ends(t *time.Time) string {
 	if t == nil {

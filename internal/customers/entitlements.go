@@ -84,6 +84,9 @@ func (in EntitlementChange) pick(existing []entitlement.Entitlement) (entitlemen
 	})
 	switch len(matches) {
 	case 0:
+		if in.Status.Or("", "") == entitlement.Revoked && !in.AllowedVersions.Given && !in.AllowedDistTags.Given {
+			return e, input.Refuse(npm.NotFound, "status", "%s has no such entitlement to %s, so there is nothing to revoke", in.Slug, e.Target())
+		}
 		return e, nil
 	case 1:
 		return matches[0], nil

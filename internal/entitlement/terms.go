@@ -21,11 +21,11 @@ type Terms struct {
 func (t Terms) Apply(f *input.Form, e *Entitlement) {
 	e.ProjectSlug = input.ParseOptional(f, "project_slug", t.ProjectSlug.Or(e.ProjectSlug, ""), input.ParseSlug)
 	f.Check(e.ProjectSlug != "" || e.PackageScope == "", "project_slug",
-		"it is required with package_scope, which leaves out the packages of other projects")
+		"a scope needs one, since it leaves out the packages that a policy puts in another project; with no policies, any name will do")
 	e.AllowedVersions = input.List(f, "allowed_versions", t.AllowedVersions.Or(e.AllowedVersions, nil), npm.ParseRange)
 	e.AllowedDistTags = input.List(f, "allowed_dist_tags", t.AllowedDistTags.Or(e.AllowedDistTags, nil), npm.ParseTag)
 	f.Check(len(e.AllowedVersions)+len(e.AllowedDistTags) > 0, "allowed_versions",
-		`give at least one range or one of allowed_dist_tags; ["*"] means every stable version`)
+		`give at least one range ("*" is every stable version), or allowed_dist_tags`)
 	e.Status = input.OneOf(f, "status", t.Status.Or(e.Status, ""), Active, Disabled, Revoked)
 	input.Time("released_before", t.ReleasedBefore, f.Start, &e.ReleasedBefore)
 	input.Time("starts_at", t.StartsAt, f.Start, &e.StartsAt)

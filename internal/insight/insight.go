@@ -1,6 +1,5 @@
-// Package insight answers the questions that only the pages ask: what has been
-// happening, what needs attention, and which versions some terms open. Each
-// method checks its caller.
+// Package insight answers people's questions: what has been happening, what
+// needs attention, and which versions some terms open. Each method checks its caller.
 package insight
 
 import (

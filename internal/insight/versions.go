@@ -37,13 +37,9 @@ type Versions struct {
 }
 
 // Preview shows which versions an entitlement would open, whatever its status
-// and dates. It needs what saving it needs: that caller could obtain any package anyway.
-// For a scope it covers the packages that have a policy.
+// and dates. For a scope it covers the packages that have a policy.
 func (s *Service) Preview(ctx context.Context, p *access.Principal, in customers.EntitlementChange) ([]Versions, error) {
-	if err := p.Need(access.EntitlementsWrite); err != nil {
-		return nil, err
-	}
-	if _, err := sharing.Need(ctx, s.Store.Queries, p, access.OfCustomer(in.Slug), access.Edit); err != nil {
+	if err := s.mayEntitle(ctx, p, in.Ref); err != nil {
 		return nil, err
 	}
 	var f input.Form
@@ -60,6 +56,58 @@ func (s *Service) Preview(ctx context.Context, p *access.Principal, in customers
 		return nil, err
 	}
 	return s.versions(ctx, entitlement.NewSet([]entitlement.Entitlement{e}))
+}
+
+// mayEntitle guards lists of versions with what saving an entitlement needs: that caller could obtain any package anyway.
+func (s *Service) mayEntitle(ctx context.Context, p *access.Principal, r customers.Ref) error {
+	if err := p.Need(access.EntitlementsWrite); err != nil {
+		return err
+	}
+	_, err := sharing.Need(ctx, s.Store.Queries, p, access.OfCustomer(r.Slug), access.Edit)
+	return err
+}
+
+// ReachQuery names a customer and a package.
+type ReachQuery struct {
+	customers.Ref
+	PackageName string `json:"-" query:"package_name"`
+}
+
+// Reach is a package's published versions, newest first, by whether a customer's entitlements and plan open them now.
+type Reach struct {
+	PackageName npm.Name      `json:"package_name"`
+	Open        []npm.Version `json:"open_versions"`
+	Closed      []npm.Version `json:"closed_versions"`
+	// DenyReason is what refuses the whole package, if anything does.
+	DenyReason npm.Code `json:"deny_reason,omitempty"`
+}
+
+// Reach leaves out grants, which have tokens of their own, and quotas.
+func (s *Service) Reach(ctx context.Context, p *access.Principal, q ReachQuery) (out Reach, err error) {
+	var f input.Form
+	out.PackageName = input.Parse(&f, "package_name", q.PackageName, npm.ParseName)
+	if err := cmp.Or(s.mayEntitle(ctx, p, q.Ref), f.Err()); err != nil {
+		return out, err
+	}
+	state, err := s.Accounts.StateOf(ctx, q.Slug)
+	policies, policiesErr := s.Catalog.Current(ctx)
+	if err := cmp.Or(err, policiesErr); err != nil {
+		return out, err
+	}
+	if state.Customer == nil {
+		return out, sharing.Missing(access.OfCustomer(q.Slug))
+	}
+	releases, err := s.releases(ctx, out.PackageName)
+	cover, refusal := state.Direct.Cover(out.PackageName, policies.Policy(out.PackageName), s.Store.Now())
+	out.DenyReason = npm.CodeOf(cmp.Or(state.CheckActive(), refusal))
+	for _, rel := range slices.Backward(releases) {
+		if out.DenyReason == "" && cover.Permit.Allows(rel) {
+			out.Open = append(out.Open, rel.Version)
+		} else {
+			out.Closed = append(out.Closed, rel.Version)
+		}
+	}
+	return out, err
 }
 
 // Entitled shows the customer of a session the versions that it may install now, and no trace of the others.

@@ -29,12 +29,8 @@ type pages struct {
 }
 
 func newPages(a *app.App) *pages {
-	p := &pages{app: a, refusals: &insight.Refusals{Store: a.Store}, logins: &weblogin.Service{Store: a.Store, Accounts: a.Accounts}}
-	insights := &insight.Service{
-		Store: a.Store, Catalog: a.Catalog, Accounts: a.Accounts, Refusals: p.refusals,
-		Releases: a.Gateway.Releases, UpstreamHealth: a.Gateway.UpstreamHealth,
-	}
-	p.console, p.portal = console.New(a, insights), portal.New(a, insights, p.logins)
+	p := &pages{app: a, refusals: a.Insight.Refusals, logins: &weblogin.Service{Store: a.Store, Accounts: a.Accounts}}
+	p.console, p.portal = console.New(a, a.Insight), portal.New(a, a.Insight, p.logins)
 	return p
 }
 

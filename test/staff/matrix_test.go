@@ -48,6 +48,7 @@ x x x x x x x x x  POST /v1/packages/registry/customer-activations
 . . . x x x x . x  POST /v1/packages/customers/{customer_slug}/install-keys
 . . . x x x x . x  POST /v1/packages/customers/{customer_slug}/revoke
 . . . . . x . . x  PUT /v1/packages/customers/{customer_slug}/entitlements
+. . . . . x . . x  GET /v1/packages/customers/{customer_slug}/versions
 . . . . . x . . x  PUT /v1/packages/registry/customer-grants
 . . . . x x . . x  GET /v1/permissions/{type}/{id}
 . . . . x x . . x  PUT /v1/permissions/{type}/{id}
