@@ -43,6 +43,9 @@ func newRevokeCommand() *cobra.Command {
 		long:     "\"customers show\" lists the ids. Tokens that a revoked session minted stop within a second.",
 		examples: []string{"customers revoke globex --device dev_0123", "customers revoke globex --all"},
 	}, func(v *invocation) error {
+		if in == (customers.Revocation{}) {
+			return usagef("say what to revoke: --code, --device, --session, --key or --all")
+		}
 		in.Ref = v.customer()
 		ended, err := call[account.Ended](v, asStaff, "POST "+customerPath+"/revoke", in)
 		if err != nil {
@@ -50,12 +53,11 @@ func newRevokeCommand() *cobra.Command {
 		}
 		return v.done(ended, "Revoked %d of %s's credentials.", ended.Revoked, in.Slug)
 	})
-	cmd.Flags().StringVar(&in.ActivationCodeID, "code", "", "`id` of an activation code")
+	cmd.Flags().StringVar(&in.ActivationCodeID, "code", "", "`id` of an activation code, or the code itself")
 	cmd.Flags().StringVar(&in.DeviceID, "device", "", "`id` of a device")
 	cmd.Flags().StringVar(&in.SessionID, "session", "", "`id` of a session")
-	cmd.Flags().StringVar(&in.InstallKeyID, "key", "", "`id` of an install key")
+	cmd.Flags().StringVar(&in.InstallKeyID, "key", "", "`id` of an install key, or the key itself")
 	cmd.Flags().BoolVar(&in.All, "all", false, "every code, session and install key")
-	cmd.MarkFlagsOneRequired("code", "device", "session", "key", "all")
 	cmd.MarkFlagsMutuallyExclusive("code", "device", "session", "key", "all")
 	return cmd
 }

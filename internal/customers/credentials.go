@@ -2,6 +2,7 @@ package customers
 
 import (
 	"context"
+	"errors"
 
 	"github.com/protected-registry/protected-registry/internal/access"
 	"github.com/protected-registry/protected-registry/internal/account"
@@ -85,9 +86,26 @@ func (in Revocation) targets() ([]revocationTarget, error) {
 	}
 }
 
+// withIDs replaces a key or a code that is given in place of its id, as one that was found in the open would be.
+func (in Revocation) withIDs(ctx context.Context, q store.Queries) (Revocation, error) {
+	key, keyErr := q.KeyByHash(ctx, secret.Hash(in.InstallKeyID))
+	if key != nil {
+		in.InstallKeyID = key.ID
+	}
+	code, codeErr := q.CodeByHash(ctx, secret.HashActivationCode(in.ActivationCodeID))
+	if code != nil {
+		in.ActivationCodeID = code.ID
+	}
+	return in, errors.Join(keyErr, codeErr)
+}
+
 // Revoke ends credentials, and with a session the tokens minted from it.
 func (s *Service) Revoke(ctx context.Context, p *access.Principal, in Revocation) (out account.Ended, err error) {
 	err = s.edit(ctx, p, access.CustomersSupport, in.Ref, func(ctx context.Context, tx *store.Tx, _ *store.Customer) error {
+		in, err := in.withIDs(ctx, tx.Queries)
+		if err != nil {
+			return err
+		}
 		targets, err := in.targets()
 		if err != nil {
 			return err
@@ -98,7 +116,8 @@ func (s *Service) Revoke(ctx context.Context, p *access.Principal, in Revocation
 				return err
 			}
 			if !exists && !in.All {
-				return input.Refuse(npm.NotFound, t.field, "%s has none with the id %.80q; check it against the customer's detail", in.Slug, t.id)
+				// It is not quoted, since it may be a secret.
+				return input.Refuse(npm.NotFound, t.field, "%s has no such one; check it against the customer's codes, devices and keys", in.Slug)
 			}
 			out.Revoked += ended
 		}

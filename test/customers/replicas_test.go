@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -219,4 +220,22 @@ func TestOneCustomerCannotRevokeAnothersKey(t *testing.T) {
 	w.Call(t, http.MethodDelete, harness.InstallKeysRoute+"/"+id, other.session, nil).Refused(npm.NotFound)
 	w.Admin(t, post, other.route+"/revoke", body{"install_key_id": id}).Refused(npm.NotFound)
 	w.Get(t, ui, victim.key).OK()
+}
+
+func TestAFoundSecretIsRevokedWithoutItsID(t *testing.T) {
+	w := start(t, nil)
+	owner, other := newAccount(t, w.Server, "owner"), newAccount(t, w.Server, "other")
+	code := w.Admin(t, post, owner.route+"/activation-codes", body{}).Text("activation_code")
+	var told []byte
+	for field, found := range map[string]string{"install_key_id": owner.key, "activation_code_id": code} {
+		refusal := w.Admin(t, post, other.route+"/revoke", body{field: found})
+		refusal.Refused(npm.NotFound)
+		told = slices.Concat(told, refusal.Body, w.Admin(t, post, owner.route+"/revoke", body{field: found}).OK().Body)
+	}
+	w.Get(t, ui, owner.key).Refused(npm.TokenRevoked)
+	w.Call(t, post, "/v1/packages/registry/customer-activations", "", body{"activation_code": code, "device_id": "new"}).Refused(npm.CredentialInvalid)
+	told = append(told, w.Admin(t, http.MethodGet, "/v1/packages/audit", nil).OK().Body...)
+	if strings.Contains(string(told), owner.key) || strings.Contains(string(told), code) {
+		t.Errorf("a secret is repeated: %s", told)
+	}
 }
