@@ -69,8 +69,12 @@ func (c Client) Resolve(ctx context.Context, name npm.Name, spec string) (Releas
 			return release, verdict.Err()
 		}
 	}
+	why := fmt.Sprintf("You are not entitled to %s@%s", name, spec)
+	if _, notRange := npm.ParseRange(spec); notRange != nil {
+		why = fmt.Sprintf("%q is neither a version, a range, nor a tag of %s that you are entitled to", spec, name)
+	}
 	return release, Verdict{Code: npm.VersionNotEntitled, Error: fmt.Sprintf(
-		"You are not entitled to %s@%s; the newest that you may install is %s. For others, ask the package's vendor.", name, spec, p.best("").Version)}.Err()
+		"%s; the newest that you may install is %s. For others, ask the package's vendor.", why, p.best("").Version)}.Err()
 }
 
 func (p packument) best(spec string) (best Release) {

@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"context"
+	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
@@ -78,13 +79,12 @@ func newCommand(h help, run func(*invocation) error) *cobra.Command {
 		if err := cmp.Or(checkArguments(h.use, v.args), err); err != nil {
 			return err
 		}
-		if err := cmp.Or(run(v), v.Lost()); err != nil {
-			return err
-		}
-		if v.named {
+		err = cmp.Or(run(v), v.Lost())
+		// A 403 too shows that the registry is there and knows the caller.
+		if v.named && (err == nil || apiclient.StatusOf(err) == http.StatusForbidden) {
 			_ = v.store.SetServer(v.server) // a convenience, which a read-only home must not turn into a failure
 		}
-		return nil
+		return err
 	}
 	return cmd
 }
@@ -106,7 +106,7 @@ func checkArguments(use string, args []string) error {
 	case len(args) <= len(names) || strings.Contains(use, "..."):
 		return nil
 	case passes:
-		return usagef("there are too many arguments; put those of the package manager after \"--\"")
+		return usagef("there are too many arguments; it takes one package at most, and those of the package manager after \"--\"")
 	}
 	return usagef("there are too many arguments")
 }

@@ -267,6 +267,9 @@ func summarize(v *invocation, project *pkgmanager.Project, routing pkgmanager.Ro
 	if customer := v.cmd.Flag("customer"); customer != nil && customer.Changed {
 		s.Reinstall += " --customer " + customer.Value.String()
 	}
+	if v.cmd.Flags().Changed("grant-token") {
+		s.Reinstall += " --grant-token -"
+	}
 	if added.Name.IsZero() {
 		for _, p := range project.Locked(routing) {
 			s.Installed = append(s.Installed, installedPackage(p))

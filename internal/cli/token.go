@@ -79,8 +79,11 @@ func (f *customerFlags) mint(v *invocation) (minted mint.Minted, err error) {
 		in.IDToken, err = cijob.IDToken(v.ctx, cmp.Or(f.audience, v.server))
 	case grant != "" && in.CustomerSlug == "":
 		return minted, usagef("a grant token needs your customer slug; give it as --customer or in %s", customerVariable)
-	case grant == "" && (in.CustomerSlug == "" || !v.CanPrompt()):
+	case grant == "" && in.CustomerSlug == "":
 		return minted, v.notActivated()
+	case grant == "" && !v.CanPrompt():
+		return minted, signInError("This machine is not activated for %s at %s; run \"%s customer-activate\", or give --grant-token.",
+			in.CustomerSlug, v.server, program)
 	default:
 		in.GrantToken, err = v.secret(cmp.Or(grant, "-"), "grant token")
 	}

@@ -106,6 +106,8 @@ func (g *Gate) token(ctx context.Context, bearer string, now time.Time) (*claims
 		return g.dereference(ctx, secret.Hash(bearer), now)
 	case secret.SessionToken.Matches(bearer), secret.GrantToken.Matches(bearer), secret.AdminToken.Matches(bearer):
 		return nil, npm.Errorf(npm.TokenInvalid, "This credential is for the API, not for npm; mint an npm token with it, or use an install key.")
+	case strings.HasPrefix(bearer, string(secret.InstallKey)):
+		return nil, npm.Errorf(npm.TokenInvalid, "Your install key is too short or too long; check that it was copied whole, and alone.")
 	case strings.HasPrefix(bearer, "${"):
 		return nil, npm.Errorf(npm.TokenInvalid, "Your .npmrc takes its token from an environment variable that is not set; set it and try again.")
 	default:

@@ -44,7 +44,7 @@ func (p *Project) Routing(registry string, protected, adding []string) (r Routin
 			}
 		}
 	}
-	if unrouted != "" && SameRegistry(p.defaultRegistry(), registry) {
+	if unrouted != "" && SameRegistry(p.RegistryOf(""), registry) {
 		r.Default, unrouted = true, ""
 	}
 	return r, unrouted
@@ -124,11 +124,11 @@ func readYarnrc(path string) (yarnrc.Settings, error) {
 // Routes returns the registry of each scope that the project's own settings route, and under "" its default.
 func (p *Project) Routes() (map[string]string, error) { return p.routesIn(p.SettingsPath()) }
 
-// defaultRegistry returns the one that the project or else the user has set, or "".
-func (p *Project) defaultRegistry() string {
+// RegistryOf returns the one that the project or else the user has set for a scope, or for "" the default one. It may be "".
+func (p *Project) RegistryOf(scope string) string {
 	own, _ := p.Routes() // a file that cannot be read is reported when it is edited or handed over
 	user, _ := p.routesIn(p.userSettingsPath())
-	return cmp.Or(own[""], user[""])
+	return cmp.Or(own[scope], user[scope])
 }
 
 func (p *Project) routesIn(path string) (map[string]string, error) {

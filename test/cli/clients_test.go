@@ -147,6 +147,17 @@ func TestWhyUsesTheKeyOfAPlainLogin(t *testing.T) {
 	must(t, os.WriteFile(filepath.Join(u.Home, ".npmrc"), []byte(line), 0o600))
 	u.setenv("ACME_KEY=" + s.InstallKey(t, s.Session(t, "globex", "laptop")))
 	contains(t, u.cli("why", widgets).OK(), widgets+"@1.1.0")
+
+	// A refusal is enough to remember the server by.
+	u.setenv("PROTECTED_REGISTRY_SERVER=", "PROTECTED_REGISTRY_HOME="+t.TempDir())
+	u.cli("why", widgets).Fails("no registry is known")
+	u.cli("why", widgets+"@2.0.0", "--server", s.URL).Fails("version_not_entitled")
+	contains(t, u.cli("why", widgets).OK(), widgets+"@1.1.0")
+
+	// So is the routing that "npm login --scope" writes.
+	u.setenv("PROTECTED_REGISTRY_HOME=" + t.TempDir())
+	must(t, os.WriteFile(filepath.Join(u.Home, ".npmrc"), []byte(line+"@acme:registry="+s.URL+"\n"), 0o600))
+	contains(t, u.cli("why", widgets).OK(), widgets+"@1.1.0")
 }
 
 // npm 11 publishes in a script.
