@@ -113,7 +113,7 @@ func (c *Console) createCustomer(r request) error {
 
 func (c *Console) settings(r request) error {
 	return c.showCustomer(r, "settings", func(d customers.Detail) (any, error) {
-		r.Form.Fill("display_name", d.DisplayName, "max_devices", web.CountText(d.MaxDevices),
+		r.Form.Fill(seenField, stamp(d.UpdatedAt), "display_name", d.DisplayName, "max_devices", web.CountText(d.MaxDevices),
 			"install_keys", web.BoxText(d.InstallKeys), "metadata_json", string(d.Metadata), "plan", d.Plan, "license", d.License)
 		return c.planNames(r), nil
 	})
@@ -128,6 +128,10 @@ func (c *Console) updateCustomer(r request, fields customers.Fields, flash strin
 }
 
 func (c *Console) saveSettings(r request) error {
+	d, err := c.app.Customers.Get(r.Context(), r.p, r.customer())
+	if err := cmp.Or(err, r.checkFresh(d.UpdatedAt, d.UpdatedBy)); err != nil {
+		return err
+	}
 	return c.updateCustomer(r, customerFields(r.Form), "The settings were saved.")
 }
 

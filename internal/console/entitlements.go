@@ -63,7 +63,13 @@ func (c *Console) saveEntitlement(r request) error {
 		return err
 	}
 	for _, e := range d.Entitlements {
-		if e.ID == in.ID && input.JoinRanges(e.AllowedVersions) == r.Form.Get("allowed_versions") {
+		if e.ID != in.ID {
+			continue
+		}
+		if err := r.checkFresh(e.UpdatedAt, e.UpdatedBy); err != nil {
+			return err
+		}
+		if input.JoinRanges(e.AllowedVersions) == r.Form.Get("allowed_versions") {
 			in.AllowedVersions = input.Some(e.AllowedVersions) // one line cannot tell ["1 || 2"] from ["1", "2"]
 		}
 	}
@@ -96,7 +102,7 @@ func onField(err error, from, to string) error {
 }
 
 func fillEntitlement(f *web.Form, e *entitlement.Entitlement) {
-	f.Fill("package_name", e.Target(), "project_slug", e.ProjectSlug, "type", string(e.Type), "status", string(e.Status),
+	f.Fill(seenField, stamp(e.UpdatedAt), "package_name", e.Target(), "project_slug", e.ProjectSlug, "type", string(e.Type), "status", string(e.Status),
 		"allowed_versions", input.JoinRanges(e.AllowedVersions), "allowed_dist_tags", strings.Join(e.AllowedDistTags, ", "),
 		"released_before", web.StartText(e.ReleasedBefore), "starts_at", web.StartText(e.StartsAt), "expires_at", web.EndText(e.ExpiresAt),
 		"max_downloads", web.CountText(e.MaxDownloads), "require_reauth", web.BoxText(e.RequireReauth), "metadata_json", string(e.Metadata))

@@ -106,7 +106,7 @@ func (c *Console) onePackage(r request) error {
 		page.Controls = append(page.Controls, ctl)
 	}
 	lines := func(list []string) string { return strings.Join(list, "\n") }
-	r.Form.Fill("project_slug", p.ProjectSlug, "status", string(p.Status), "owner_group_paths", lines(p.OwnerGroupPaths),
+	r.Form.Fill(seenField, stamp(p.UpdatedAt), "project_slug", p.ProjectSlug, "status", string(p.Status), "owner_group_paths", lines(p.OwnerGroupPaths),
 		"install_group_paths", lines(p.InstallGroupPaths), "publish_group_paths", lines(p.PublishGroupPaths),
 		"build_group_paths", lines(p.BuildGroupPaths), "delivery_group_paths", lines(p.DeliveryGroupPaths))
 	return r.Render("package", p.PackageName.String(), page)
@@ -129,6 +129,13 @@ func (c *Console) mintToken(r request) error {
 }
 
 func (c *Console) savePolicy(r request) error {
+	old, err := c.storedPolicy(r)
+	if old != nil {
+		err = r.checkFresh(old.UpdatedAt, old.UpdatedBy)
+	}
+	if err != nil {
+		return err
+	}
 	f := r.Form
 	groups := func(name string) input.Optional[[]string] { return input.Some(f.Lines(name)) }
 	saved, err := c.app.Catalog.PutPolicy(r.Context(), r.p, policy.Change{

@@ -92,7 +92,7 @@ func fillRules(f *web.Form, p plan.Plan) {
 		}
 		repositories = append(repositories, rule.Pattern+" "+strings.Join(actions, ", "))
 	}
-	f.Fill("packages", strings.Join(packages, "\n"), "repositories", strings.Join(repositories, "\n"))
+	f.Fill(seenField, stamp(p.UpdatedAt), "packages", strings.Join(packages, "\n"), "repositories", strings.Join(repositories, "\n"))
 }
 
 func onRules(err error) error {
@@ -115,7 +115,11 @@ func (c *Console) planRules(r request) error {
 }
 
 func (c *Console) savePlan(r request) error {
-	_, err := c.app.Plans.Update(r.Context(), r.p, plans.Update{Ref: r.plan(), Rules: readRules(r.Form)})
+	old, err := c.app.Plans.Get(r.Context(), r.p, r.plan())
+	if err := cmp.Or(err, r.checkFresh(old.UpdatedAt, old.UpdatedBy)); err != nil {
+		return err
+	}
+	_, err = c.app.Plans.Update(r.Context(), r.p, plans.Update{Ref: r.plan(), Rules: readRules(r.Form)})
 	return r.done(onRules(err), r.planPath(""), "The plan was saved, for every customer who has it.")
 }
 
