@@ -3,6 +3,16 @@
 // Loading a page again must not send its form again, which could issue a second secret.
 if (document.querySelector(".secret")) history.replaceState(null, "", location.href);
 
+// A second click on a slow link would send the form twice and drop the first answer, which may hold a secret or a login.
+// The pause ends by itself, since a page stays as it is when its loading is stopped.
+let sentAt = -Infinity;
+addEventListener("pageshow", () => (sentAt = -Infinity));
+addEventListener("submit", (event) => {
+  if (event.target.getAttribute("method") !== "post") return;
+  if (event.timeStamp - sentAt < 10_000) event.preventDefault();
+  else sentAt = event.timeStamp;
+});
+
 document.querySelector("[aria-invalid]")?.focus();
 
 // On a phone, a row of tabs is wider than the screen.

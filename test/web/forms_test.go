@@ -6,6 +6,8 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/chromedp/chromedp"
+
 	"github.com/protected-registry/protected-registry/test/harness"
 )
 
@@ -51,4 +53,38 @@ func TestAnOldFormUndoesNothing(t *testing.T) {
 		equal(t, "what the refused form has seen", refused.match(seenValue), old)
 		v.post(c.action, append([]string{"seen", v.get(c.page).match(seenValue)}, c.fields...)...).is(http.StatusOK, "saved")
 	}
+}
+
+func TestADoubleClickSendsAFormOnce(t *testing.T) {
+	t.Parallel()
+	b, s := newBrowser(t), startSite(t, nil)
+	b.open(s.URL + "-/portal/")
+	// The last listener notes whether each click would have been sent, and sends none.
+	sent := run(b, chromedp.Evaluate[string](`{
+		const sent = [], form = document.querySelector("form");
+		form.noValidate = true;
+		addEventListener("submit", (event) => { sent.push(!event.defaultPrevented); event.preventDefault(); });
+		form.requestSubmit();
+		form.requestSubmit();
+		dispatchEvent(new Event("pageshow"));
+		form.requestSubmit();
+		sent.join();
+	}`))
+	equal(t, "two clicks, and one after going back", sent, "true,false,true")
+}
+
+func TestARefusedFormKeepsAnUntickedBox(t *testing.T) {
+	t.Parallel()
+	b, s := newBrowser(t), startSite(t, nil)
+	b.open(s.URL + "-/console/customers/acme/settings")
+	b.fill("admin_token", s.AdminToken)
+	b.press("Sign in")
+	b.tick("install_keys")
+	b.fill("max_devices", "many")
+	equal(t, "the status", b.press("Save settings"), http.StatusBadRequest)
+	equal(t, "the box is ticked", b.has("#f-install_keys:checked"), false)
+	b.tick("install_keys")
+	b.fill("max_devices", "2")
+	equal(t, "the status", b.press("Save settings"), http.StatusOK)
+	equal(t, "the box is ticked", b.has("#f-install_keys:checked"), true)
 }
