@@ -56,7 +56,7 @@ func (s *Service) matchingRules(ctx context.Context, text, slug string) ([]citru
 	rules, err := s.store.TrustRulesAnchoredAt(ctx, job.Anchors())
 	rules = slices.DeleteFunc(rules, func(r citrust.Rule) bool { return !r.Matches(job) || slug != "" && r.CustomerSlug != slug })
 	if err == nil && len(rules) == 0 {
-		return nil, refuse("no trust rule matches the subject %.300q with the audience %.300q; ask the vendor to add one", job.Subject, job.Audience)
+		return nil, refuse("no trust rule matches the subject %.300q with the audience %.300q and the job's other claims, such as its branch; ask the vendor", job.Subject, job.Audience)
 	}
 	return rules, err
 }

@@ -128,7 +128,7 @@ func (r Rules) checkRoom(s *State, replacedDevice string, now time.Time) error {
 	}
 	if limit := s.Customer.MaxDevices; limit != nil && used >= *limit {
 		return npm.Errorf(npm.DeviceLimitReached,
-			"All %d devices and install keys that %s may have are in use; log out of one, or ask the vendor to revoke one.", *limit, s.Slug)
+			"%s has reached its limit of devices and install keys (%d); log out of one, or ask the vendor to revoke one.", s.Slug, *limit)
 	}
 	return nil
 }

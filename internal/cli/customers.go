@@ -126,6 +126,7 @@ func newShowCustomerCommand() *cobra.Command {
 			printCustomer(v, d.Customer)
 			contactTable.section(v, d.Contacts)
 			entitlementTable.section(v, d.Entitlements)
+			deliveredTable.section(v, d.Delivered)
 			codeTable.section(v, d.Codes)
 			deviceTable.section(v, d.Devices)
 			installKeyTable.section(v, d.Keys)

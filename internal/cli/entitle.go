@@ -29,7 +29,8 @@ var (
 	entitlementTable = table[entitlement.Entitlement]{"entitlements", "PACKAGE,VERSIONS,STATUS,EXPIRES,DOWNLOADS,TYPE", func(e entitlement.Entitlement) []string {
 		return append(termsRow(e), string(e.Type))
 	}}
-	grantTable = table[entitlement.Entitlement]{"customer grants", "CUSTOMER,PACKAGE,VERSIONS,STATUS,EXPIRES,DOWNLOADS", func(e entitlement.Entitlement) []string {
+	deliveredTable = table[entitlement.Entitlement]{"delivery grants", "PACKAGE,VERSIONS,STATUS,EXPIRES,DOWNLOADS", termsRow}
+	grantTable     = table[entitlement.Entitlement]{"customer grants", "CUSTOMER,PACKAGE,VERSIONS,STATUS,EXPIRES,DOWNLOADS", func(e entitlement.Entitlement) []string {
 		return append([]string{e.CustomerSlug}, termsRow(e)...)
 	}}
 )

@@ -7,6 +7,7 @@ import (
 
 	"github.com/protected-registry/protected-registry/claims"
 	"github.com/protected-registry/protected-registry/internal/access"
+	"github.com/protected-registry/protected-registry/internal/customers"
 	"github.com/protected-registry/protected-registry/internal/delivery"
 	"github.com/protected-registry/protected-registry/internal/input"
 	"github.com/protected-registry/protected-registry/internal/store"
@@ -121,8 +122,12 @@ func (c *Console) grantBundle(r request) error {
 	if err != nil {
 		return err
 	}
+	advice := "It opens this bundle's versions and no others. The customer runs this command, which asks for it."
+	if _, err := c.app.Customers.Get(r.Context(), r.p, customers.Ref{Slug: g.CustomerSlug}); npm.CodeOf(err) == npm.NotFound {
+		advice = "There is no customer " + g.CustomerSlug + " on record, so check the spelling. " + advice
+	}
 	return r.reveal(&web.Secret{
-		Title: "Grant token for " + g.CustomerSlug, Value: g.GrantToken, Advice: "It opens this bundle's versions and no others. The customer runs this command, which asks for it.",
+		Title: "Grant token for " + g.CustomerSlug, Value: g.GrantToken, Advice: advice,
 		Usage: "protected-registry customer-install PACKAGE --server " + c.app.Config.PublicURL.String() + " --customer " + g.CustomerSlug + " --grant-token -",
 	}, c.bundle)
 }

@@ -30,7 +30,7 @@ func (c *Console) rows(list []entitlement.Entitlement) (rows []entitlementRow) {
 func (c *Console) entitlements(r request) error {
 	return c.showCustomer(r, "entitlements", func(d customers.Detail) (any, error) {
 		grants, err := c.app.Customers.Grants(r.Context(), r.p, customers.GrantQuery{CustomerSlug: d.Slug, Paging: input.Paging{Limit: input.MaxPageSize}})
-		return struct{ Entitlements, Grants []entitlementRow }{c.rows(d.Entitlements), c.rows(grants.Items)}, err
+		return struct{ Entitlements, Grants, Delivered []entitlementRow }{c.rows(d.Entitlements), c.rows(grants.Items), c.rows(d.Delivered)}, err
 	})
 }
 
@@ -73,8 +73,24 @@ func (c *Console) saveEntitlement(r request) error {
 			in.AllowedVersions = input.Some(e.AllowedVersions) // one line cannot tell ["1 || 2"] from ["1", "2"]
 		}
 	}
-	_, err = c.app.Customers.PutEntitlement(r.Context(), r.p, in)
-	return r.done(onField(err, "package_scope", "package_name"), r.customerPath(""), "The entitlement was saved.")
+	saved, err := c.app.Customers.PutEntitlement(r.Context(), r.p, in)
+	if err != nil {
+		return onField(err, "package_scope", "package_name")
+	}
+	return r.Redirect(r.customerPath(""), "The entitlement was saved."+c.effect(r, saved))
+}
+
+// effect says what the customer now has of the package, which a typo or another entitlement may have made unlike what was meant.
+func (c *Console) effect(r request, e entitlement.Entitlement) string {
+	if e.PackageName.IsZero() {
+		return ""
+	}
+	reach, err := c.insight.Reach(r.Context(), r.p, insight.ReachQuery{Ref: r.customer(), PackageName: e.PackageName.String()})
+	if err != nil {
+		return " " + npm.AsError(err).Message
+	}
+	return fmt.Sprintf(" With all its entitlements and any plan, the customer may now install %d of the %d published versions.",
+		len(reach.Open), len(reach.Open)+len(reach.Closed))
 }
 
 // checkNew keeps the form that adds from replacing terms that its user has not seen, as the service's upsert would.

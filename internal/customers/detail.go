@@ -3,7 +3,6 @@ package customers
 import (
 	"cmp"
 	"context"
-	"slices"
 	"time"
 
 	"github.com/protected-registry/protected-registry/internal/access"
@@ -24,11 +23,13 @@ type Detail struct {
 	PermBits     access.Bits               `json:"perm_bits"`
 	Contacts     []store.Contact           `json:"contacts"`
 	Entitlements []entitlement.Entitlement `json:"entitlements"`
-	Codes        []account.Code            `json:"codes"`
-	Devices      []Device                  `json:"devices"`
-	Sessions     []account.Session         `json:"sessions"`
-	Keys         []account.Key             `json:"keys"`
-	TrustRules   []citrust.Rule            `json:"trust_rules"`
+	// Delivered is what delivery grants open, each with its own token.
+	Delivered  []entitlement.Entitlement `json:"delivered"`
+	Codes      []account.Code            `json:"codes"`
+	Devices    []Device                  `json:"devices"`
+	Sessions   []account.Session         `json:"sessions"`
+	Keys       []account.Key             `json:"keys"`
+	TrustRules []citrust.Rule            `json:"trust_rules"`
 }
 
 // Device is a machine that has activated, as of its latest session.
@@ -63,10 +64,10 @@ func (s *Service) Get(ctx context.Context, p *access.Principal, r Ref) (Detail, 
 	rules, rulesErr := s.Store.TrustRules(ctx, r.Slug)
 	d := Detail{
 		Customer: *c, PermBits: acl.Bits(p), Contacts: contacts, TrustRules: rules,
-		Entitlements: slices.DeleteFunc(entitlements, func(e entitlement.Entitlement) bool { return e.Source != entitlement.Direct }),
-		Codes:        account.Judge(codes, now, s.Rules.Code),
-		Sessions:     account.Judge(sessions, now, s.Rules.Session),
-		Keys:         account.Judge(keys, now, s.Rules.Key),
+		Entitlements: from(entitlement.Direct, entitlements), Delivered: from(entitlement.Delivery, entitlements),
+		Codes:    account.Judge(codes, now, s.Rules.Code),
+		Sessions: account.Judge(sessions, now, s.Rules.Session),
+		Keys:     account.Judge(keys, now, s.Rules.Key),
 	}
 	d.Devices = devices(d.Sessions)
 	return d, cmp.Or(contactsErr, entitlementsErr, codesErr, sessionsErr, keysErr, rulesErr)

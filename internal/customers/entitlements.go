@@ -40,7 +40,7 @@ func (s *Service) PutEntitlement(ctx context.Context, p *access.Principal, in En
 		if err != nil {
 			return err
 		}
-		e, err = in.pick(slices.DeleteFunc(all, func(e entitlement.Entitlement) bool { return e.Source != entitlement.Direct }))
+		e, err = in.pick(from(entitlement.Direct, all))
 		if err != nil {
 			return err
 		}
@@ -55,6 +55,10 @@ func (s *Service) PutEntitlement(ctx context.Context, p *access.Principal, in En
 		return put(ctx, tx, p, &e)
 	})
 	return e, err
+}
+
+func from(source entitlement.Source, all []entitlement.Entitlement) []entitlement.Entitlement {
+	return slices.DeleteFunc(slices.Clone(all), func(e entitlement.Entitlement) bool { return e.Source != source })
 }
 
 // pick returns the entitlement that the change is about, which has no ID if it is new.

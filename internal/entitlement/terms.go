@@ -31,6 +31,6 @@ func (t Terms) Apply(f *input.Form, e *Entitlement) {
 	input.Time("starts_at", t.StartsAt, f.Start, &e.StartsAt)
 	input.Time("expires_at", t.ExpiresAt, f.End, &e.ExpiresAt)
 	f.Check(e.StartsAt == nil || e.ExpiresAt == nil || e.StartsAt.Before(*e.ExpiresAt), "expires_at",
-		"it is not after starts_at; give a later end or an earlier start")
+		"it is not after the start; give a later end or an earlier start")
 	f.Limit("max_downloads", t.MaxDownloads, &e.MaxDownloads)
 }

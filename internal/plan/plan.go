@@ -115,7 +115,7 @@ func (r Rules) Apply(old Plan) (Plan, error) {
 		field := fmt.Sprintf("packages[%d].", i)
 		input.Parse(&f, field+"pattern", rule.Pattern, npm.ParsePattern)
 		rule.AllowedVersions = input.List(&f, field+"allowed_versions", rule.AllowedVersions, npm.ParseRange)
-		f.Check(len(rule.AllowedVersions) > 0, field+"allowed_versions", `give at least one range; ["*"] means every stable version`)
+		f.Check(len(rule.AllowedVersions) > 0, field+"allowed_versions", `give at least one range ("*" is every stable version)`)
 		p.Packages = append(p.Packages, rule)
 	}
 	return p, f.Err()

@@ -4,6 +4,7 @@ package policy
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"strings"
 	"time"
 	"unicode"
@@ -95,6 +96,9 @@ func (c Change) Apply(old *Policy) (Policy, error) {
 func ParseGroup(s string) (string, error) {
 	if s == "" || len(s) > 512 || strings.ContainsFunc(s, unicode.IsControl) {
 		return "", errors.New("a group is one line of 1 to 512 characters, as it appears in the groups claim")
+	}
+	if strings.Contains(s, ", /") || strings.Contains(s, ",/") {
+		return "", fmt.Errorf("%.80q is several groups; give each on its own", s)
 	}
 	return s, nil
 }

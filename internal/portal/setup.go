@@ -117,8 +117,8 @@ func (p project) guides(keys bool) []guide {
 		return []guide{cli}
 	}
 	ci := step{
-		"Store an install key as the secret INSTALL_KEY, and run this before the job installs.",
-		`echo "` + web.AuthLine(p.registry, "${INSTALL_KEY}") + `" >> ~/.npmrc`, true,
+		"Give the job an install key as the secret variable INSTALL_KEY, and run this before it installs.",
+		`echo '` + web.AuthLine(p.registry, "${INSTALL_KEY}") + `' >> ~/.npmrc`, true,
 	}
 	return []guide{
 		{"npm", "npm", []step{p.routing(), p.login("npm"), p.install("npm install ")}},

@@ -67,6 +67,8 @@ func relative(t, now time.Time) string {
 			return "in under a minute"
 		}
 		return "just now"
+	case t.Year() > now.Year()+100: // a Duration ends at 292 years
+		return "in over a century"
 	case d > 2*day:
 		return "in " + humanize.Comma(int64(d/day)) + " days"
 	case d > 0:

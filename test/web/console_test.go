@@ -125,6 +125,12 @@ func TestThePreviewCoversTagsAndScopes(t *testing.T) {
 	v.post(preview, "package_name", widgets, "allowed_versions", "1.4 ||").is(http.StatusOK, "not a valid")
 	v.post(preview, "package_name", harness.Scope, "project_slug", "tools", "allowed_versions", "^1").is(http.StatusOK, widgets+" Opens 3")
 	v.post(preview, "package_name", harness.Scope, "project_slug", "other", "allowed_versions", "^1").is(http.StatusOK, "No package of this scope")
+
+	save := func(name string) page {
+		return v.post("/customers/acme/entitlement", "package_name", name, "allowed_versions", "2.x", "status", "active", "type", "purchase")
+	}
+	save(widgets).is(http.StatusOK, "was saved", "may now install 3 of the 4")
+	save(widgets+"z").is(http.StatusOK, "was saved", "spelling")
 }
 
 func TestTheOverviewFollowsACLsAndTime(t *testing.T) {
@@ -194,6 +200,7 @@ func TestFromBuildToDelivery(t *testing.T) {
 	s := startSite(t, nil)
 	v, policy := asAdmin(t, s.Server), []string{"package_name", widgets, "project_slug", "tools", "status", "active", "build_group_paths", admins, "delivery_group_paths", "/other\r\n" + admins}
 	v.post("/new-policy", policy...).is(http.StatusOK, "was saved", "/other "+admins)
+	v.post("/package/policy", append(policy, "install_group_paths", "/a, /b")...).is(http.StatusBadRequest, "several groups")
 	v.post("/new-policy", policy...).is(http.StatusConflict).marks("package_name")
 	id := path.Base(v.post("/bundles", "packages", widgets+"@1.3.0").is(http.StatusOK, "may install").url.Path)
 	v.get("/bundles/" + id + "/archive").is(http.StatusForbidden)
@@ -201,12 +208,15 @@ func TestFromBuildToDelivery(t *testing.T) {
 	archive := v.get("/bundles/" + id + "/archive").is(http.StatusOK)
 	equal(t, "the archive is gzip", strings.HasPrefix(archive.html, "\x1f\x8b"), true)
 
-	grant := harness.Body{"customer_slug": "offline", "package_name": widgets, "grant_token": v.post("/bundles/"+id, "customer_slug", "offline").secret()}
+	grant := harness.Body{"customer_slug": "offline", "package_name": widgets, "grant_token": v.post("/bundles/"+id, "customer_slug", "offline").is(http.StatusOK, "no customer offline").secret()}
 	token := s.Call(t, http.MethodPost, harness.CustomerTokenRoute, "", grant).Text("token")
 	digest := fmt.Sprintf("sha256:%x", sha256.Sum256(s.Get(t, harness.TarballPath(widgets, "1.3.0"), token).OK().Body))
 	v.post("/builds", "package_name", widgets, "version", "1.3.0", "source_revision", "0a1b2c", "digest", digest).is(http.StatusOK, "was recorded", "0a1b2c")
 	v.post("/deliveries/revoke", "id", v.get("/deliveries").match(hiddenID)).is(http.StatusOK, "was revoked")
 	equal(t, "the status after revoking", s.Get(t, widgets, token).Status, http.StatusUnauthorized)
+
+	lacks(t, v.post("/bundles/"+id, "customer_slug", "acme").is(http.StatusOK).text(), "no customer acme")
+	v.get("/customers/acme").is(http.StatusOK, "Delivered", "1.3.0")
 }
 
 func TestContactsAndCodesAreRemoved(t *testing.T) {
