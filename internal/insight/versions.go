@@ -97,17 +97,22 @@ func (s *Service) Reach(ctx context.Context, p *access.Principal, q ReachQuery) 
 	if state.Customer == nil {
 		return out, sharing.Missing(access.OfCustomer(q.Slug))
 	}
-	releases, err := s.releases(ctx, out.PackageName)
+	var v Versions // whose zero permit allows nothing
 	cover, refusal := state.Direct.Cover(out.PackageName, policies.Policy(out.PackageName), s.Store.Now())
-	out.DenyReason = npm.CodeOf(cmp.Or(state.CheckActive(), refusal))
-	for _, rel := range slices.Backward(releases) {
-		if out.DenyReason == "" && cover.Permit.Allows(rel) {
-			out.Open = append(out.Open, rel.Version)
-		} else {
-			out.Closed = append(out.Closed, rel.Version)
-		}
+	if out.DenyReason = npm.CodeOf(cmp.Or(state.CheckActive(), refusal)); out.DenyReason == "" {
+		v.permit = cover.Permit
 	}
+	releases, err := s.releases(ctx, out.PackageName)
+	v.sort(releases, err)
+	out.Open, out.Closed = numbers(v.Open), numbers(v.Closed)
 	return out, err
+}
+
+func numbers(releases []npm.Release) (versions []npm.Version) {
+	for _, rel := range releases {
+		versions = append(versions, rel.Version)
+	}
+	return versions
 }
 
 // Entitled shows the customer of a session the versions that it may install now, and no trace of the others.
