@@ -12,7 +12,6 @@ import (
 
 	"github.com/protected-registry/protected-registry/internal/access"
 	"github.com/protected-registry/protected-registry/internal/app"
-	"github.com/protected-registry/protected-registry/internal/insight"
 	"github.com/protected-registry/protected-registry/internal/signin"
 	"github.com/protected-registry/protected-registry/internal/web"
 	"github.com/protected-registry/protected-registry/npm"
@@ -28,15 +27,14 @@ const pageSize = 50
 type Console struct {
 	*web.Site
 	app      *app.App
-	insight  *insight.Service
 	logins   *signin.Service
 	throttle web.Throttle
 }
 
 // New returns the console.
-func New(a *app.App, insights *insight.Service) *Console {
+func New(a *app.App) *Console {
 	return &Console{
-		Site: web.NewSite("console", a.Config, a.Now, templates), app: a, insight: insights,
+		Site: web.NewSite("console", a.Config, a.Now, templates), app: a,
 		logins: &signin.Service{Store: a.Store, Staff: a.Staff}, throttle: web.NewThrottle(a.Now),
 	}
 }

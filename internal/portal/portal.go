@@ -11,7 +11,6 @@ import (
 
 	"github.com/protected-registry/protected-registry/internal/account"
 	"github.com/protected-registry/protected-registry/internal/app"
-	"github.com/protected-registry/protected-registry/internal/insight"
 	"github.com/protected-registry/protected-registry/internal/secret"
 	"github.com/protected-registry/protected-registry/internal/web"
 	"github.com/protected-registry/protected-registry/internal/weblogin"
@@ -25,14 +24,13 @@ var templates embed.FS
 type Portal struct {
 	*web.Site
 	app      *app.App
-	insight  *insight.Service
 	logins   *weblogin.Service
 	throttle web.Throttle
 }
 
 // New returns the portal.
-func New(a *app.App, insights *insight.Service, logins *weblogin.Service) *Portal {
-	return &Portal{web.NewSite("portal", a.Config, a.Now, templates), a, insights, logins, web.NewThrottle(a.Now)}
+func New(a *app.App, logins *weblogin.Service) *Portal {
+	return &Portal{web.NewSite("portal", a.Config, a.Now, templates), a, logins, web.NewThrottle(a.Now)}
 }
 
 // Register adds the portal to a group that is rooted at the public URL's path.

@@ -30,7 +30,7 @@ type pages struct {
 
 func newPages(a *app.App) *pages {
 	p := &pages{app: a, refusals: a.Insight.Refusals, logins: &weblogin.Service{Store: a.Store, Accounts: a.Accounts}}
-	p.console, p.portal = console.New(a, a.Insight), portal.New(a, a.Insight, p.logins)
+	p.console, p.portal = console.New(a), portal.New(a, p.logins)
 	return p
 }
 
