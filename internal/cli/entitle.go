@@ -2,7 +2,6 @@ package cli
 
 import (
 	"cmp"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -46,12 +45,9 @@ func newEntitleCommand() *cobra.Command {
 		},
 	}, func(v *invocation) error {
 		in.Ref = v.customer()
-		if target := strings.TrimSuffix(v.arg(1), "/*"); strings.HasPrefix(target, "@") && !strings.Contains(target, "/") {
-			in.PackageScope = target
-		} else if name, version, _ := parseSpec(v.arg(1)); version != "" {
+		in.PackageName, in.PackageScope = customers.ReadTarget(v.arg(1))
+		if name, version, _ := parseSpec(in.PackageName); version != "" {
 			return usagef("give the package alone, and its range as a flag: %s --version '%s'", name, version)
-		} else {
-			in.PackageName = v.arg(1)
 		}
 		e, err := call[entitlement.Entitlement](v, asStaff, "PUT "+customerPath+"/entitlements", in)
 		if err != nil {

@@ -38,7 +38,7 @@ func (c *Console) entitlements(r request) error {
 func entitlementChange(r request) customers.EntitlementChange {
 	f := r.Form
 	in := customers.EntitlementChange{
-		Ref: r.customer(), ID: f.Get("id"), PackageName: f.Get("package_name"), Type: entitlement.Type(f.Get("type")),
+		Ref: r.customer(), ID: f.Get("id"), Type: entitlement.Type(f.Get("type")),
 		RequireReauth: input.Some(f.Checked("require_reauth")), Metadata: f.JSON("metadata_json"),
 		Terms: entitlement.Terms{
 			ProjectSlug: f.Optional("project_slug"), Status: input.Some(entitlement.Status(f.Get("status"))),
@@ -47,9 +47,7 @@ func entitlementChange(r request) customers.EntitlementChange {
 			MaxDownloads: f.Count("max_downloads"),
 		},
 	}
-	if scope := strings.TrimSuffix(in.PackageName, "/*"); strings.HasPrefix(scope, "@") && !strings.Contains(scope, "/") {
-		in.PackageName, in.PackageScope = "", scope
-	}
+	in.PackageName, in.PackageScope = customers.ReadTarget(f.Get("package_name"))
 	return in
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"strings"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -27,6 +28,14 @@ type EntitlementChange struct {
 	entitlement.Terms
 	RequireReauth input.Optional[bool]           `json:"require_reauth,omitzero"`
 	Metadata      input.Optional[jsontext.Value] `json:"metadata_json,omitzero"`
+}
+
+// ReadTarget reads a package or a scope as a person types one: "@acme/ui", "@acme" or "@acme/*".
+func ReadTarget(text string) (name, scope string) {
+	if scope := strings.TrimSuffix(text, "/*"); strings.HasPrefix(scope, "@") && !strings.Contains(scope, "/") {
+		return "", scope
+	}
+	return text, ""
 }
 
 // PutEntitlement creates or changes an entitlement.
