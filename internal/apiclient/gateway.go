@@ -60,7 +60,8 @@ func (c Client) Resolve(ctx context.Context, name npm.Name, spec string) (Releas
 	}
 	// Only the gateway knows of a spent quota, and whether a version is hidden or does not exist. It takes no range.
 	_, notVersion := npm.ParseVersion(asked)
-	if _, notRange := npm.ParseRange(asked); notVersion == nil || notRange != nil {
+	_, notRange := npm.ParseRange(asked)
+	if notVersion == nil || notRange != nil {
 		verdict, err := c.Why(ctx, name, asked)
 		if err != nil {
 			return release, err
@@ -70,7 +71,7 @@ func (c Client) Resolve(ctx context.Context, name npm.Name, spec string) (Releas
 		}
 	}
 	why := fmt.Sprintf("You are not entitled to %s@%s", name, spec)
-	if _, notRange := npm.ParseRange(spec); notRange != nil {
+	if notRange != nil {
 		why = fmt.Sprintf("%q is neither a version, a range, nor a tag of %s that you are entitled to", spec, name)
 	}
 	return release, Verdict{Code: npm.VersionNotEntitled, Error: fmt.Sprintf(

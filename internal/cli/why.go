@@ -56,10 +56,9 @@ func whyClient(v *invocation, who customerFlags, name npm.Name) (apiclient.Clien
 		project = &pkgmanager.Project{Root: "."}
 	}
 	v.followProject(project, name, credstore.Customer)
-	// With no server known, the only token sent is the one that npm itself would send there.
-	if server, err := apiclient.ParseServer(project.RegistryOf(name.Scope())); err == nil && v.server == "" && name.Scope() != "" {
-		if token := project.UserToken(server); token != "" {
-			return apiclient.Client{Server: server, Token: token}, nil
+	if v.server == "" {
+		if client := plainLogin(project, name.Scope()); client.Token != "" {
+			return client, nil
 		}
 	}
 	client, err := v.anonymous()
@@ -76,4 +75,13 @@ func whyClient(v *invocation, who customerFlags, name npm.Name) (apiclient.Clien
 		return client, v.notActivated()
 	}
 	return client, nil
+}
+
+// plainLogin returns the registry that a scope is routed to, with only the token that npm itself would send there. It may have none.
+func plainLogin(project *pkgmanager.Project, scope string) apiclient.Client {
+	server, err := apiclient.ParseServer(project.RegistryOf(scope))
+	if err != nil || scope == "" {
+		return apiclient.Client{}
+	}
+	return apiclient.Client{Server: server, Token: project.UserToken(server)}
 }

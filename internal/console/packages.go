@@ -136,6 +136,10 @@ func (c *Console) savePolicy(r request) error {
 	if err != nil {
 		return err
 	}
+	return c.putPolicy(r)
+}
+
+func (c *Console) putPolicy(r request) error {
 	f := r.Form
 	groups := func(name string) input.Optional[[]string] { return input.Some(f.Lines(name)) }
 	saved, err := c.app.Catalog.PutPolicy(r.Context(), r.p, policy.Change{
@@ -155,5 +159,5 @@ func (c *Console) createPolicy(r request) error {
 	} else if old != nil {
 		return input.Refuse(npm.Conflict, "package_name", "it has a policy already, in the project %s; change that one", old.ProjectSlug)
 	}
-	return c.savePolicy(r)
+	return c.putPolicy(r)
 }

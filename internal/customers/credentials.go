@@ -2,7 +2,6 @@ package customers
 
 import (
 	"context"
-	"errors"
 
 	"github.com/protected-registry/protected-registry/internal/access"
 	"github.com/protected-registry/protected-registry/internal/account"
@@ -88,15 +87,21 @@ func (in Revocation) targets() ([]revocationTarget, error) {
 
 // withIDs replaces a key or a code that is given in place of its id, as one that was found in the open would be.
 func (in Revocation) withIDs(ctx context.Context, q store.Queries) (Revocation, error) {
-	key, keyErr := q.KeyByHash(ctx, secret.Hash(in.InstallKeyID))
-	if key != nil {
-		in.InstallKeyID = key.ID
+	switch {
+	case in.InstallKeyID != "":
+		key, err := q.KeyByHash(ctx, secret.Hash(in.InstallKeyID))
+		if key != nil {
+			in.InstallKeyID = key.ID
+		}
+		return in, err
+	case in.ActivationCodeID != "":
+		code, err := q.CodeByHash(ctx, secret.HashActivationCode(in.ActivationCodeID))
+		if code != nil {
+			in.ActivationCodeID = code.ID
+		}
+		return in, err
 	}
-	code, codeErr := q.CodeByHash(ctx, secret.HashActivationCode(in.ActivationCodeID))
-	if code != nil {
-		in.ActivationCodeID = code.ID
-	}
-	return in, errors.Join(keyErr, codeErr)
+	return in, nil
 }
 
 // Revoke ends credentials, and with a session the tokens minted from it.
