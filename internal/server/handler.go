@@ -62,6 +62,9 @@ func (h *handler) root(path string) string {
 	return path
 }
 
+// isGateway reports whether a request is for one of the npm routes.
+func (h *handler) isGateway(r *http.Request) bool { return !h.owned[h.root(r.URL.Path)] }
+
 // exchange is one request and its answer, in one allocation.
 type exchange struct {
 	recorder
@@ -74,17 +77,16 @@ type exchange struct {
 func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	h.running.RLock()
 	defer h.running.RUnlock()
-	x := &exchange{recorder: recorder{ResponseWriter: w, conn: connOf(r.Context())}, began: time.Now()}
+	x := &exchange{recorder: recorder{ResponseWriter: w}, began: time.Now()}
 	x.rec.RequestID = strconv.FormatUint(rand.Uint64()|1<<63, 16) //nolint:gosec // an id, not a secret
 	x.rec.ClientAddr = h.echo.IPExtractor(r)
 	w.Header()["X-Request-Id"] = []string{x.rec.RequestID}
 	defer h.finish(x, r)
-	if h.owned[h.root(r.URL.Path)] {
+	if x.gateway = h.isGateway(r); x.gateway {
 		// The gateway is called directly, because it is the hot path and needs nothing of Echo.
-		h.echo.ServeHTTP(x, r.WithContext(audit.WithRequest(r.Context(), &x.rec)))
-	} else {
-		x.gateway = true
 		h.app.Gateway.Handle(x, r, &x.rec)
+	} else {
+		h.echo.ServeHTTP(x, r.WithContext(audit.WithRequest(r.Context(), &x.rec)))
 	}
 }
 

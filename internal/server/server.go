@@ -20,6 +20,7 @@ import (
 	"github.com/protected-registry/protected-registry/config"
 	"github.com/protected-registry/protected-registry/internal/app"
 	"github.com/protected-registry/protected-registry/internal/buildinfo"
+	"github.com/protected-registry/protected-registry/internal/fastget"
 )
 
 const (
@@ -104,14 +105,8 @@ func (s *Server) Run(ctx context.Context) error {
 	wg.Go(func() { s.handler.pages.run(background) })
 
 	failed := make(chan error, 2)
-	main, metrics := s.httpServer(s.handler), s.httpServer(s.metricsHandler())
-	wg.Go(func() {
-		if main.TLSConfig = s.tls; s.tls != nil {
-			failed <- main.ServeTLS(s.main, "", "")
-		} else {
-			failed <- main.Serve(joiningListener{s.main})
-		}
-	})
+	main, metrics := s.mainServer(), s.httpServer(s.metricsHandler())
+	wg.Go(func() { failed <- main.Serve(s.main) })
 	if s.metrics != nil {
 		wg.Go(func() { failed <- metrics.Serve(s.metrics) })
 	}
@@ -130,7 +125,7 @@ func (s *Server) Run(ctx context.Context) error {
 	return errors.Join(err, s.Close())
 }
 
-func (s *Server) drain(ctx context.Context, srv *http.Server) {
+func (s *Server) drain(ctx context.Context, srv httpServer) {
 	s.Log.Info().Msg("shutting down")
 	ctx, cancel := context.WithTimeout(ctx, s.Config.ShutdownTimeout)
 	defer cancel()
@@ -141,9 +136,24 @@ func (s *Server) drain(ctx context.Context, srv *http.Server) {
 	s.handler.wait()
 }
 
+// httpServer is what we need of an [http.Server].
+type httpServer interface {
+	Serve(net.Listener) error
+	Shutdown(context.Context) error
+	Close() error
+}
+
+func (s *Server) mainServer() httpServer {
+	srv := s.httpServer(s.handler)
+	if srv.TLSConfig = s.tls; s.tls != nil {
+		return tlsServer{srv}
+	}
+	return fastget.New(srv, s.handler.isGateway)
+}
+
 func (s *Server) httpServer(h http.Handler) *http.Server {
 	return &http.Server{
-		ConnContext: rememberConn, Handler: h, ReadHeaderTimeout: headerTimeout, IdleTimeout: keepAlive, MaxHeaderBytes: maxHeaderBytes,
+		Handler: h, ReadHeaderTimeout: headerTimeout, IdleTimeout: keepAlive, MaxHeaderBytes: maxHeaderBytes,
 		// Handlers of large bodies move their deadlines on as bytes flow.
 		ReadTimeout: s.Config.Limits.ClientIdle,
 		ErrorLog:    stdlog.New(s.Log.With().Str(zerolog.LevelFieldName, zerolog.LevelWarnValue).Logger(), "", 0),
