@@ -12,6 +12,7 @@ const headRoom = 8 << 10
 // conn is a connection that has been taken over.
 type conn struct {
 	*socket
+	parser
 	server *Server
 	// unread has arrived, and belongs to no request yet.
 	unread []byte
@@ -33,7 +34,7 @@ func (c *conn) serve(w http.ResponseWriter, first *http.Request) {
 	}
 	r, answer := *first, &response{conn: c, header: http.Header{}}
 	for c.answer(answer, &r) && c.await() {
-		if !parse(c.unread, &r) || !c.server.takes(&r) {
+		if !c.parse(c.unread, &r) || !c.server.takes(&r) {
 			handedBack = c.SetDeadline(time.Time{}) == nil && c.server.back.give(&returned{c.TCPConn, c.unread})
 			return
 		}

@@ -29,10 +29,19 @@ var (
 	requestTo   = []byte(" " + proto)
 )
 
+// parser reads the requests of one connection. Those often differ in their
+// first line only, and then share one header, which no handler may change.
+type parser struct {
+	// header and host were read from lines.
+	lines  []byte
+	header http.Header
+	host   string
+}
+
 // parse fills in r as net/http would, if text is one whole plain GET and nothing more.
 // It takes the strictest spelling only: no bare line feed, folded line, or space before a colon.
 // Each string is a copy, so that a cache which keeps one does not keep the whole text.
-func parse(text []byte, r *http.Request) bool {
+func (p *parser) parse(text []byte, r *http.Request) bool {
 	line, text, _ := bytes.Cut(text, crlf)
 	line, isGet := bytes.CutPrefix(line, requestFrom)
 	target, isProto := bytes.CutSuffix(line, requestTo)
@@ -44,7 +53,11 @@ func parse(text []byte, r *http.Request) bool {
 	if r.URL, err = url.ParseRequestURI(r.RequestURI); err != nil {
 		return false
 	}
-	r.Header, r.Host = parseHeader(text)
+	if !bytes.Equal(text, p.lines) {
+		p.lines = append(p.lines[:0], text...)
+		p.header, p.host = parseHeader(text)
+	}
+	r.Header, r.Host = p.header, p.host
 	return isPlainGet(r)
 }
 

@@ -69,12 +69,18 @@ func describe(r *http.Request) string {
 }
 
 // newOracle returns a check that parse takes text only if net/http's server reads the same request from it, ending at the same byte.
+// One parser reads every text, and each twice, so that nothing it remembers goes unchecked.
 func newOracle(t testing.TB) func(*testing.T, string) (taken bool) {
 	read, pipes := make(chan string, 100), newReturns()
 	serve(t, newHTTP(func(_ http.ResponseWriter, r *http.Request) { read <- describe(r) }), pipes)
+	var p parser
 	return func(t *testing.T, text string) bool {
-		var r http.Request
-		if !parse([]byte(text), &r) {
+		var first, r http.Request
+		taken := p.parse([]byte(text), &first)
+		if again := p.parse([]byte(text), &r); again != taken || taken && describe(&first) != describe(&r) {
+			t.Fatalf("%q is read differently the second time", text)
+		}
+		if !taken {
 			return false
 		}
 		ours, theirs := net.Pipe()
@@ -123,6 +129,20 @@ func TestWhatIsParsedOfDamagedRequestsIsWhatNetHTTPReads(t *testing.T) {
 	}
 	if taken < rounds/10 || taken > rounds*9/10 {
 		t.Errorf("%d of %d were taken, so one side is hardly tested", taken, rounds)
+	}
+}
+
+// A front proxy sends the requests of many callers over one connection, and they arrive in one buffer.
+func TestNoRequestGetsTheHeadersOfTheOneBefore(t *testing.T) {
+	c := dial(t, start(t, newFast(newHTTP(func(w http.ResponseWriter, r *http.Request) {
+		_, _ = fmt.Fprint(w, isTaken(w), r.URL.Path, r.Header["Authorization"])
+	}))))
+	for i, token := range []string{"a", "a", "a", "b", "a", "", "", "ab", "a"} {
+		path, lines := fmt.Sprint("/", i), []string{"Authorization: " + token}
+		if token == "" {
+			lines = nil
+		}
+		c.send(get(path, lines...)).expect(t, "true"+path+"["+token+"]")
 	}
 }
 

@@ -36,8 +36,9 @@ type Server struct {
 // New puts itself in front of the handler of srv, which must have an IdleTimeout, and sets its ConnContext.
 //
 // takes chooses among the plain GETs. In answering those, the handler must set
-// its own Content-Type, and has no 1xx status, trailers, Flush, Hijack, or values
-// in the context. Unless it sets write deadlines, each write has the IdleTimeout.
+// its own Content-Type and leave the request's header unchanged. It has no 1xx
+// status, trailers, Flush, Hijack, or values in the context. Unless it sets write
+// deadlines, each write has the IdleTimeout.
 func New(srv *http.Server, takes func(*http.Request) bool) *Server {
 	s := &Server{http: srv, handler: srv.Handler, takes: takes, back: newReturns(), conns: map[*conn]struct{}{}}
 	srv.Handler, srv.ConnContext = http.HandlerFunc(s.route), rememberTCP
