@@ -14,9 +14,6 @@ const (
 	unknownLength = -1
 )
 
-// ownHeaders are written here, whatever the handler has set.
-var ownHeaders = map[string]bool{"Connection": true, "Content-Length": true, "Date": true, "Transfer-Encoding": true}
-
 // pieces are sent together: headers or a chunk's size, the body that was held, more body, and a chunk's end.
 type pieces [4][]byte
 
@@ -27,6 +24,7 @@ type response struct {
 	// head and held wait to be sent.
 	head bytes.Buffer
 	held []byte
+	date date
 	progress
 }
 
@@ -69,17 +67,8 @@ func (w *response) WriteHeader(status int) {
 	}
 	b := append(w.head.AvailableBuffer(), proto+" "...)
 	b = append(strconv.AppendInt(b, int64(status), 10), ' ')
-	b = append(append(b, http.StatusText(status)...), "\r\nDate: "...)
-	b = append(time.Now().UTC().AppendFormat(b, http.TimeFormat), crlf...)
-	w.head.Write(b)
-	_ = w.header.WriteSubset(&w.head, ownHeaders) // a buffer takes everything
-}
-
-func declaredLength(h http.Header) int64 {
-	if n, err := strconv.ParseInt(h.Get("Content-Length"), 10, 64); err == nil && n >= 0 {
-		return n
-	}
-	return unknownLength
+	b = append(append(b, http.StatusText(status)...), crlf...)
+	w.head.Write(appendHeader(w.date.appendLine(b, time.Now()), w.header))
 }
 
 func (w *response) Write(p []byte) (int, error) {

@@ -32,6 +32,7 @@ const fileSize = 3 << 20
 func (s script) run(w http.ResponseWriter, file *os.File) (taken int64) {
 	h := w.Header()
 	h["Content-Type"], h["Vary"], h["Npm-Notice"] = []string{"a/b"}, []string{"a", "b"}, []string{"one\r\nSet-Cookie: two"}
+	h["Bad\r\nName"], h["Unset"] = []string{"a"}, nil
 	if s.length != "" {
 		h.Set("Content-Length", s.length)
 	}
@@ -103,6 +104,21 @@ func TestAnswersAreThoseOfNetHTTP(t *testing.T) {
 				t.Errorf("got  %.40v, %d\nwant %.40v, %d", got, gotCounts, want, wantCounts)
 			}
 		})
+	}
+}
+
+func TestTheDateFollowsTheClock(t *testing.T) {
+	var d date
+	for _, step := range []struct {
+		now  time.Time
+		want string
+	}{
+		{time.Unix(0, 0), "00:00:00"}, {time.Unix(0, 999e6), "00:00:00"}, {time.Unix(1, 0), "00:00:01"},
+		{time.Unix(0, 0).In(time.FixedZone("east", 3600)), "00:00:00"},
+	} {
+		if got, want := string(d.appendLine(nil, step.now)), "Date: Thu, 01 Jan 1970 "+step.want+" GMT\r\n"; got != want {
+			t.Errorf("at %s: got %q, want %q", step.now, got, want)
+		}
 	}
 }
 
