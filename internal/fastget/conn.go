@@ -2,6 +2,7 @@ package fastget
 
 import (
 	"net/http"
+	"runtime"
 	"sync/atomic"
 	"time"
 )
@@ -72,6 +73,9 @@ func (c *conn) await() bool {
 		return false
 	}
 	if len(c.unread) == 0 {
+		// The client has only just been answered. While other connections have their
+		// turn its next request may arrive, which saves a failed read and a wake-up.
+		runtime.Gosched()
 		if c.extend(c.SetReadDeadline); c.receive() != nil {
 			return false
 		}
