@@ -55,9 +55,9 @@ func New(opts Options) (*Gateway, error) {
 
 func (g *Gateway) start() (err error) {
 	// Views are mostly compressed, so they need less room than what they are made
-	// from. The last eighth is for the caches' own tables, and for what sizes leave out.
+	// from. The rest is for the caches' own tables, the compressors, and what sizes leave out.
 	budget := max(g.opts.Cache.MemoryBytes, 8)
-	if g.memory, err = newMemory(budget/2, budget/8); err != nil {
+	if g.memory, err = newMemory(budget/2, budget/16); err != nil {
 		return err
 	}
 	if g.views, err = metadata.NewViews(g.registryURL, budget/4); err != nil {
