@@ -20,6 +20,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/protected-registry/protected-registry/internal/standin"
@@ -70,12 +71,14 @@ type site struct {
 	options harness.Options
 	// idle is the least that the server was seen to hold before any fault.
 	idle holdings
+	// requests counts the calls of request.
+	requests *atomic.Int64
 }
 
 func startSite(t *testing.T, settings harness.Settings) *site {
 	t.Helper()
 	account := standin.Options{Username: "gateway", Password: "secret"}
-	s := &site{nexus: &nexus{Registry: standin.New(account), address: "127.0.0.1:0"}, issuer: harness.StartIssuer(t)}
+	s := &site{nexus: &nexus{Registry: standin.New(account), address: "127.0.0.1:0"}, issuer: harness.StartIssuer(t), requests: new(atomic.Int64)}
 	s.nexus.start(t)
 	s.options = harness.Options{
 		Upstream: &harness.Upstream{URL: "http://" + s.nexus.address + standin.Path, Username: account.Username, Password: account.Password},
@@ -173,12 +176,14 @@ func (s *site) sell(t *testing.T, size, limit int) purchase {
 	return p
 }
 
+// request asks every other time to close the connection, so that both the lean path and net/http meet each fault.
 func (s *site) request(path, token string) (*http.Response, error) {
 	req, err := http.NewRequest(http.MethodGet, s.URL+path, nil)
 	if err != nil {
 		return nil, err
 	}
 	req.Header.Set("Authorization", "Bearer "+token)
+	req.Close = s.requests.Add(1)%2 == 0
 	return s.Client.Do(req)
 }
 
