@@ -16,7 +16,7 @@ import (
 	"github.com/protected-registry/protected-registry/test/harness"
 )
 
-// startNginx runs the shipped file, with nothing changed but addresses and the certificate.
+// startNginx runs the shipped file, with nothing changed but addresses and the certificate. Both logs go to its output.
 func startNginx(t *testing.T, certificate harness.Certificate, front, registry, nexus string) *testkit.Process {
 	t.Helper()
 	site := strings.NewReplacer(
@@ -27,7 +27,8 @@ func startNginx(t *testing.T, certificate harness.Certificate, front, registry, 
 	for _, kind := range []string{"client_body", "proxy", "fastcgi", "uwsgi", "scgi"} {
 		fmt.Fprintf(&paths, "%s_temp_path %[1]s;\n", kind)
 	}
-	file := write(t, "daemon off; master_process off; pid nginx.pid; events {}\nhttp { access_log off;\n"+paths.String()+site+"}")
+	file := write(t, "daemon off; master_process off; pid nginx.pid; error_log stderr; events {}\n"+
+		"http { access_log /dev/stderr;\n"+paths.String()+site+"}")
 	process := testkit.Start(t, exec.CommandContext(t.Context(), testkit.Program(t, "nginx"), "-p", t.TempDir(), "-c", file, "-e", "stderr"))
 	must(t, process.Await(func() bool {
 		conn, err := net.Dial("tcp", front)
@@ -75,4 +76,21 @@ func TestTakingOverARepositorysURLWithNginx(t *testing.T) {
 	s.Call(t, http.MethodPut, strings.Replace(name, "/", "%2f", 1), issuer.Token(t, harness.MayPublish(name)), large.PublishBody(s.URL)).OK()
 	s.Get(t, harness.TarballPath(name, "2.0.0"), key).Refused(npm.VersionNotEntitled)
 	s.Get(t, harness.TarballPath(name, "1.0.0"), "").Refused(npm.TokenMissing)
+}
+
+// A logout that fails leaves its token valid, and is just what nginx writes to its error log.
+func TestNginxLogsNoPathOfTheRegistry(t *testing.T) {
+	t.Parallel()
+	certificate, front, down := harness.NewCertificate(t), testkit.FreeAddress(t), testkit.FreeAddress(t)
+	nginx := startNginx(t, certificate, front, down, down)
+	s := &harness.Server{URL: "https://" + front + "/", Client: &http.Client{Transport: &http.Transport{TLSClientConfig: certificate.Trust, DisableKeepAlives: true}}}
+	for _, path := range []string{standin.Path + "-/user/token/prk_secret", standin.Path + "-/v1/login/secret", "/elsewhere"} {
+		if answer := s.Call(t, http.MethodDelete, path, "", nil); answer.Status != http.StatusBadGateway {
+			t.Fatalf("%s: status %d, want 502", path, answer.Status)
+		}
+	}
+	must(t, nginx.Await(func() bool { return strings.Count(nginx.Output(), "DELETE /elsewhere") == 2 })) // once in each log
+	if strings.Contains(nginx.Output(), "secret") {
+		t.Errorf("nginx logged a secret:\n%s", nginx.Output())
+	}
 }
