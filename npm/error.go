@@ -112,6 +112,15 @@ func (e *Error) Error() string {
 
 func (e *Error) Unwrap() error { return e.Cause }
 
+// Detail returns what an operator needs of err: the cause behind every Error in
+// its chain, without their advice to the caller. An Error with no cause is its own detail.
+func Detail(err error) error {
+	if e, ok := errors.AsType[*Error](err); ok && e.Cause != nil {
+		return Detail(e.Cause)
+	}
+	return err
+}
+
 // AsError returns what may be shown of err: the Error in its chain, else an
 // [Internal] one that reveals nothing. It returns nil for nil.
 func AsError(err error) *Error {

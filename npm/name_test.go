@@ -150,6 +150,18 @@ func TestDigests(t *testing.T) {
 	}
 }
 
+func TestDetailLeavesOutAdviceToTheCaller(t *testing.T) {
+	advice, cause := npm.Errorf(npm.UpstreamUnavailable, "Try again."), errors.New("connection refused")
+	for _, tc := range []struct{ err, want error }{
+		{nil, nil}, {cause, cause}, {advice, advice}, {advice.Because(cause), cause},
+		{advice.Because(fmt.Errorf("fetch: %w", advice.Because(cause))), cause},
+	} {
+		if got := npm.Detail(tc.err); fmt.Sprint(got) != fmt.Sprint(tc.want) {
+			t.Errorf("Detail(%v) = %v, want %v", tc.err, got, tc.want)
+		}
+	}
+}
+
 func TestOnlyErrorsMadeForCallersAreShown(t *testing.T) {
 	secret := errors.New("password=hunter2")
 	if e := npm.AsError(secret); e.Status != http.StatusInternalServerError || strings.Contains(e.Message, "hunter2") || !errors.Is(e, secret) {

@@ -247,7 +247,7 @@ func (s *source) keep(f *flight, old *holding) (refused bool) {
 	if f.err != nil {
 		if old != nil {
 			if old.failed.IsZero() && old.mayBeStale(s.now()) {
-				s.log.Warn().Err(f.err).Stringer("package", old.name).Msg("serving a cached packument while upstream fails")
+				s.log.Warn().Err(npm.Detail(f.err)).Stringer("package", old.name).Msg("serving a cached packument while upstream fails")
 			}
 			old.failed = s.now()
 		}

@@ -3,7 +3,6 @@ package doctor
 
 import (
 	"context"
-	"errors"
 	"fmt"
 
 	"github.com/protected-registry/protected-registry/config"
@@ -83,10 +82,8 @@ func Run(ctx context.Context, in Input) Report {
 
 func (e *exam) note(status Status, check, advice, format string, args ...any) {
 	for i, arg := range args {
-		// An operator needs the cause that a caller of the API is spared.
-		err, _ := arg.(error)
-		if public, ok := errors.AsType[*npm.Error](err); ok && public.Cause != nil {
-			args[i] = public.Cause
+		if err, ok := arg.(error); ok {
+			args[i] = npm.Detail(err)
 		}
 	}
 	e.report.Findings = append(e.report.Findings, Finding{check, status, fmt.Sprintf(format, args...), advice})

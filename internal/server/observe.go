@@ -91,7 +91,11 @@ func (o *observer) observe(x *exchange, method string) {
 		Str("route", route).Int("status", status).Int64("bytes", x.bytes).Int64("duration_us", took.Microseconds()).
 		Str("subject", rec.Subject).Str("package", rec.Package).Str("version", rec.Version).Str("decision", decision)
 	if rec.Err != nil {
-		event.Str("reason", reason).AnErr("cause", rec.Err.Cause)
+		event.Str("reason", reason)
+		// A refusal's reason says enough, but a failure always has a cause.
+		if rec.Err.Cause != nil || decision == "error" {
+			event.AnErr("cause", npm.Detail(rec.Err))
+		}
 	}
 	event.Msg("request")
 }

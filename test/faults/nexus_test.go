@@ -4,6 +4,7 @@ package faults
 
 import (
 	"bytes"
+	"context"
 	"net/http"
 	"strconv"
 	"strings"
@@ -127,4 +128,39 @@ func TestAWrongPasswordIsTriedOnceForACrowd(t *testing.T) {
 	oneOf(t, "failed logins", len(s.nexus.Requests()), 1, 2, 3)
 	testkit.Eventually(t, "the gauge", func() bool { return s.Metrics(t).Sum("registry_upstream_auth_rejected") == 1 })
 	s.Get(t, "readyz", "").OK()
+}
+
+func TestTheLogGivesTheCauseOfAFailure(t *testing.T) {
+	t.Parallel()
+	const size = 300 << 10
+	s := startSite(t, harness.Settings{"cache.tarball_size": "0", "upstream.metadata_ttl": "1ms"})
+	p := s.sell(t, size, 2)
+
+	altered := noise(size)
+	altered[0]++
+	s.nexus.Intercept(answering(http.StatusOK, "application/gzip", altered))
+	oneOf(t, "an altered tarball", s.download(t, p, "1.0.0"), cut)
+	if cause := s.AwaitLog(t, "decision", "error").Text("cause"); !strings.Contains(cause, "does not have its published digest") {
+		t.Errorf("the cause of a wrong digest is %q", cause)
+	}
+	if cause := s.AwaitLog(t, "message", "serving a cached packument while upstream fails").Text("error"); cause == "" || strings.Contains(cause, "operator") {
+		t.Errorf("the cause of a stale packument is %q", cause)
+	}
+
+	ctx, leave := context.WithCancel(t.Context())
+	defer leave()
+	s.nexus.Intercept(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		if strings.HasSuffix(r.URL.Path, ".tgz") {
+			pausing(p.content[:2], leave, nil)(w, r, next)
+		} else {
+			next.ServeHTTP(w, r)
+		}
+	})
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, s.URL+harness.TarballPath(p.name, "1.1.0"), nil)
+	must(t, err)
+	req.Header.Set("Authorization", "Bearer "+p.token)
+	if resp, err := s.Client.Do(req); err == nil {
+		t.Fatal("an answer to half a tarball:", resp.Status, resp.Body.Close())
+	}
+	oneOf(t, "the cause when a client leaves", s.AwaitLog(t, "reason", "client_left").Text("cause"), context.Canceled.Error())
 }
