@@ -73,6 +73,7 @@ func (d *download) serve(ctx context.Context) (err error) {
 
 func (d *download) serveHead(ctx context.Context, c *content) error {
 	if c != nil {
+		d.w.Header()["Accept-Ranges"] = rangesInBytes
 		d.begin(http.StatusOK, c.size)
 		return nil
 	}

@@ -144,6 +144,7 @@ func TestRanges(t *testing.T) {
 		r.get("customer", path, "Range", "bytes=0-9", "If-Range", `"other"`).is("200").holds(data)
 		r.get("customer", path, "Range", "bytes=99999999-").is("416 invalid_request")
 		r.get("lts", path, "Range", "bytes=0-9").is(notEntitled)
+		equal(t, "Accept-Ranges of a HEAD", r.send("customer", "HEAD "+path, nil).is("200").header.Get("Accept-Ranges"), "bytes")
 		r.counted(11)
 	}
 }
