@@ -12,8 +12,8 @@
 package fastget
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"net"
 	"net/http"
 	"sync"
@@ -122,7 +122,7 @@ func (s *Server) Shutdown(ctx context.Context) error {
 	case <-done:
 		return err
 	case <-ctx.Done():
-		return errors.Join(err, ctx.Err())
+		return cmp.Or(err, ctx.Err())
 	}
 }
 
