@@ -37,6 +37,10 @@ func startNginx(t *testing.T, certificate harness.Certificate, front, registry, 
 	return process
 }
 
+func trusting(certificate harness.Certificate) *http.Client {
+	return &http.Client{Transport: &http.Transport{TLSClientConfig: certificate.Trust, DisableKeepAlives: true}}
+}
+
 func TestTakingOverARepositorysURLWithNginx(t *testing.T) {
 	t.Parallel()
 	upstream, issuer, certificate := harness.StartStandin(t), harness.StartIssuer(t), harness.NewCertificate(t)
@@ -63,7 +67,7 @@ func TestTakingOverARepositorysURLWithNginx(t *testing.T) {
 		"public_url": registry.URL, "trusted_proxies": []string{"127.0.0.1/32"},
 	}})
 	startNginx(t, certificate, front, s.Address, nexus.Host)
-	s.URL, s.Client = registry.URL, &http.Client{Transport: &http.Transport{TLSClientConfig: certificate.Trust, DisableKeepAlives: true}}
+	s.URL, s.Client = registry.URL, trusting(certificate)
 	s.AddCustomer(t, "acme", harness.Range(name, "1.x"))
 	key := s.InstallKey(t, s.Session(t, "acme", "laptop"))
 	later := project.Checkout()
@@ -83,7 +87,7 @@ func TestNginxLogsNoPathOfTheRegistry(t *testing.T) {
 	t.Parallel()
 	certificate, front, down := harness.NewCertificate(t), testkit.FreeAddress(t), testkit.FreeAddress(t)
 	nginx := startNginx(t, certificate, front, down, down)
-	s := &harness.Server{URL: "https://" + front + "/", Client: &http.Client{Transport: &http.Transport{TLSClientConfig: certificate.Trust, DisableKeepAlives: true}}}
+	s := &harness.Server{URL: "https://" + front + "/", Client: trusting(certificate)}
 	for _, path := range []string{standin.Path + "-/user/token/prk_secret", standin.Path + "-/v1/login/secret", "/elsewhere"} {
 		if answer := s.Call(t, http.MethodDelete, path, "", nil); answer.Status != http.StatusBadGateway {
 			t.Fatalf("%s: status %d, want 502", path, answer.Status)
